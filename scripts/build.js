@@ -1,0 +1,104 @@
+// Installs and builds whatever is missing or stale. It runs before anything is installed, so it
+// imports only Node's own modules. All output goes to stderr: stdout belongs to the command that follows.
+import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import { join, resolve } from 'node:path';
+
+process.chdir(join(import.meta.dirname, '..'));
+
+const BUNDLE = 'dist/workflow-bundle.js';
+const STAMP = 'dist/.built.json';
+const TSC_STATE = 'dist/.tsbuildinfo';
+const ASSET = /^infra\/migrations\/.*\.sql$|^apps\/api\/.*\.(html|css|js)$/;
+const SETTINGS = ['package.json', 'package-lock.json', 'tsconfig.json', 'scripts/build.js'];
+
+const readJson = (file) => (fs.existsSync(file) ? JSON.parse(fs.readFileSync(file, 'utf8')) : {});
+
+function filesUnder(folder) {
+  if (!fs.existsSync(folder)) return [];
+  const paths = fs.readdirSync(folder, { recursive: true }).map((path) => join(folder, path));
+  return paths.filter((path) => fs.statSync(path, { throwIfNoEntry: false })?.isFile()).sort();
+}
+
+function run(command, ...args) {
+  const { status, error } = spawnSync(command, args, { stdio: ['ignore', process.stderr, process.stderr] });
+  if (error) throw error;
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+function isInstalled() {
+  const installed = readJson('node_modules/.package-lock.json').packages ?? {};
+  return Object.entries(readJson('package-lock.json').packages).every(
+    ([path, { version, optional }]) =>
+      path === '' || (installed[path] ? installed[path].version === version : optional),
+  );
+}
+
+function fingerprint(files) {
+  const hash = createHash('sha256');
+  for (const file of [...SETTINGS, ...files]) hash.update(`\0${file}\0`).update(fs.readFileSync(file));
+  return hash.digest('hex');
+}
+
+function outputsOf(source) {
+  if (ASSET.test(source)) return [`dist/${source}`];
+  if (source.endsWith('.d.ts')) return [];
+  const compiled = ['.js', '.js.map', '.d.ts'].map((ending) => `dist/${source.slice(0, -3)}${ending}`);
+  return source === 'workflows/index.ts' ? [...compiled, BUNDLE] : compiled;
+}
+
+async function bundleWorkflows() {
+  const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
+  const { code } = await bundleWorkflowCode({
+    workflowsPath: resolve('dist/workflows/index.js'),
+    logger: new DefaultLogger('WARN'),
+  });
+  fs.writeFileSync(BUNDLE, code);
+}
+
+async function build() {
+  const sources = readJson('tsconfig.json')
+    .include.flatMap(filesUnder)
+    .filter((file) => file.endsWith('.ts') || ASSET.test(file));
+  const outputs = sources.flatMap(outputsOf);
+  const missing = () => outputs.filter((file) => !fs.existsSync(file));
+  const built = readJson(STAMP);
+  const current = {
+    all: fingerprint(sources),
+    workflows: fingerprint(sources.filter((file) => file.startsWith('workflows/'))),
+  };
+  if (built.all === current.all && missing().length === 0) return;
+
+  console.error('Building Dibs');
+  const wanted = new Set([...outputs, TSC_STATE]);
+  if (built.workflows !== current.workflows) wanted.delete(BUNDLE);
+  // The stamp goes too, so that a build that fails is never taken for a fresh one.
+  for (const file of filesUnder('dist')) if (!wanted.has(file)) fs.rmSync(file);
+  for (const asset of sources.filter((file) => ASSET.test(file))) fs.cpSync(asset, `dist/${asset}`);
+
+  const compile = () => run(process.execPath, 'node_modules/typescript/bin/tsc');
+  compile();
+  if (missing().some((file) => file !== BUNDLE)) {
+    // An incremental tsc does not notice that one of its outputs was deleted.
+    fs.rmSync(TSC_STATE);
+    compile();
+  }
+  if (missing().includes(BUNDLE)) await bundleWorkflows();
+  for (const bin of Object.values(readJson('package.json').bin)) {
+    if (outputs.includes(bin)) fs.chmodSync(bin, 0o755);
+  }
+  fs.writeFileSync(STAMP, JSON.stringify(current));
+}
+
+// As the `prepare` step of an installation, this script must not start another one.
+const { npm_lifecycle_event: event, npm_command: command } = process.env;
+const installing = event === 'prepare' && command !== 'pack' && command !== 'publish';
+
+if (!installing && !isInstalled()) {
+  console.error('Installing dependencies');
+  // `npm pack --dry-run` would hand its flag down.
+  run('npm', 'ci', '--include=dev', '--no-audit', '--no-fund', '--no-dry-run');
+}
+if (fs.existsSync('node_modules/typescript')) await build();
+else console.error('Not building Dibs: the development dependencies were left out.');

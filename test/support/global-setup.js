@@ -1,0 +1,35 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import getPort from 'get-port';
+import { startPostgres } from '../../dist/infra/embedded/postgres.js';
+import { startTemporal } from '../../dist/infra/embedded/temporal.js';
+
+// Every test file registers a namespace, which the services would notice only after 2 s.
+const dynamicConfig = { 'system.namespaceCacheRefreshInterval': '200ms' };
+
+/** Starts one PostgreSQL and one Temporal for the whole run. */
+export default async function setup() {
+  const dataDir = await mkdtemp(join(tmpdir(), 'dibs-test-'));
+  const servers = [];
+  globalThis.stopTestServers = async () => {
+    for (const server of servers.toReversed()) await server.stop();
+    await rm(dataDir, { recursive: true, force: true });
+  };
+
+  try {
+    const postgres = await startPostgres({ dataDir });
+    servers.push(postgres);
+    const options = { dataDir, port: await getPort(), uiPort: await getPort(), dynamicConfig };
+    const temporal = await startTemporal(options);
+    servers.push(temporal);
+
+    process.env.TEST_DATABASE_URL = postgres.url;
+    process.env.TEST_TEMPORAL_ADDRESS = temporal.address;
+    process.env.TEST_TEMPORAL_UI_URL = temporal.uiUrl;
+  } catch (error) {
+    // The folder stays: the error points to a log in it.
+    for (const server of servers) await server.stop();
+    throw error;
+  }
+}
