@@ -1,0 +1,133 @@
+import type { Columns } from './columns.ts';
+import { type CsvRecord, csvRecords } from './csv-records.ts';
+import type { Text } from './encoding.ts';
+import { excerpt, UnreadableFile } from './unreadable.ts';
+
+const DELIMITERS = [',', ';', '\t', '|'];
+
+/** How far down the header is looked for. Titles and notes above a table take a few lines. */
+const SAMPLE_RECORDS = 50;
+
+/** In a single column nothing but its place tells a title from a value. */
+const MAX_TITLE_LINES = 3;
+
+export interface Header {
+  line: number;
+  delimiter: string;
+  names: string[];
+  /** The most cells in a row. It exceeds the names where every row ends in a delimiter. */
+  maxCells: number;
+  /** The first line above the header that has text, if any has. */
+  title: CsvRecord | undefined;
+}
+
+interface Candidate {
+  delimiter: string;
+  record: CsvRecord;
+  sample: CsvRecord[];
+  /** How many of its cells name a key, the id or the scope. */
+  matches: number;
+}
+
+/** Finds the delimiter and the header together: the right pair is the one that names a key type. */
+export function findHeader(text: Text, columns: Columns, declared?: string): Header {
+  const [start = ''] = text;
+  const hint = /^"?sep=(.)"?[,;\t ]*\n/i.exec(start)?.[1];
+  const given = declared === undefined ? hint : parseDelimiter(declared);
+  const samples = (given === undefined ? DELIMITERS : [given]).map((delimiter) => ({
+    delimiter,
+    sample: sampleOf(text, delimiter).slice(hint === undefined ? 0 : 1),
+  }));
+
+  const candidates = samples
+    .flatMap(({ delimiter, sample }) =>
+      sample.flatMap((record) => {
+        const targets = record.cells.flatMap((name) => columns.targetsOf(name));
+        const namesKey = targets.some((target) => 'type' in target);
+        return namesKey ? [{ delimiter, record, sample, matches: targets.length }] : [];
+      }),
+    )
+    .sort(
+      (a, b) =>
+        a.record.line - b.record.line ||
+        b.matches - a.matches ||
+        b.record.cells.length - a.record.cells.length,
+    );
+
+  const best = candidates.find((one) => !candidates.some((other) => isTitleOf(one, other)));
+  if (!best || hasTableAbove(best)) throw noHeader(samples[0]?.sample ?? [], columns);
+
+  const { record, delimiter, sample } = best;
+  const rival = candidates.find(
+    (other) => other !== best && other.record.line === record.line && other.matches === best.matches,
+  );
+  if (rival && filled(rival.record) > 1 && filled(record) > 1) {
+    const both = `${excerpt(delimiter)} or ${excerpt(rival.delimiter)}`;
+    throw new UnreadableFile(`The delimiter could be ${both}. Name it with --delimiter.`, record.line);
+  }
+
+  const widths = sample
+    .filter((row) => row.line > record.line && filled(row) > 0)
+    .map((row) => row.cells.length);
+  return {
+    line: record.line,
+    delimiter,
+    names: record.cells
+      .slice(0, record.cells.findLastIndex((name) => name.trim() !== '') + 1)
+      .map((name) => name.trim()),
+    maxCells: Math.max(record.cells.length, widths.length > 1 ? Math.min(...widths) : 0),
+    title: above(best)[0],
+  };
+}
+
+function parseDelimiter(text: string): string {
+  const delimiter = ['tab', '\\t'].includes(text.toLowerCase()) ? '\t' : text;
+  if (/^[^"\r\n]$/u.test(delimiter)) return delimiter;
+  throw new UnreadableFile(`--delimiter must be one character other than a quote, or "tab".`);
+}
+
+function sampleOf(text: Text, delimiter: string): CsvRecord[] {
+  const sample: CsvRecord[] = [];
+  for (const record of csvRecords(text, delimiter)) {
+    if (sample.push(record) === SAMPLE_RECORDS) break;
+  }
+  return sample;
+}
+
+const filled = ({ cells }: CsvRecord) => cells.filter((cell) => cell.trim() !== '').length;
+
+const above = ({ sample, record }: Candidate) =>
+  sample.filter((other) => other.line < record.line && (filled(other) > 0 || other.fault));
+
+/** A title may name a key type too, as `Email` or `Name,Spring export` does, but it is narrower than its table. */
+function isTitleOf(one: Candidate, other: Candidate): boolean {
+  if (other.record.line <= one.record.line || filled(other.record) <= filled(one.record)) return false;
+  return other.matches > one.matches || filled(one.record) === 1;
+}
+
+/** Then the candidate is a row with a value such as `email`, in a table whose own header names no key. */
+function hasTableAbove(candidate: Candidate): boolean {
+  const { record, matches } = candidate;
+  const asWide = above(candidate).filter((other) => filled(other) >= filled(record));
+  if (filled(record) === 1)
+    return asWide.length > MAX_TITLE_LINES || asWide.some((other) => filled(other) > 1);
+  const setApart = asWide.every((other) => other.lastLine < record.line - 1);
+  return asWide.length > 0 && !setApart && matches < filled(record);
+}
+
+function noHeader(sample: CsvRecord[], columns: Columns): UnreadableFile {
+  const first = sample.find((record) => filled(record) > 0 || record.fault);
+  if (first?.fault === 'unclosed_quote') return unclosedQuote(first);
+  if (first?.fault === 'too_long') return new UnreadableFile('The header is over 1 MiB.', first.line);
+  const found = first && !first.fault ? ` in ${excerpt(first.cells.join(','))}` : '';
+  return new UnreadableFile(
+    `No column${found} is named after a key type (${columns.keyNames.join(', ')}). Add a header row, or match a column with --map 'Column=type', or name the delimiter with --delimiter.`,
+    first?.line,
+  );
+}
+
+export const unclosedQuote = ({ line }: CsvRecord): UnreadableFile =>
+  new UnreadableFile(
+    'A quote opens here and is not closed. Close it, and write a quote within a cell as "".',
+    line,
+  );
