@@ -109,7 +109,7 @@ function textOf(bytes: Bytes, encoding: string): Text {
   const utf16 = /^utf-?(16[lb]e)$/i.exec(encoding)?.[1];
   function* pieces() {
     if (utf16 === undefined) {
-      const decoder = iconv.getDecoder(encoding as iconv.Encoding);
+      const decoder = iconv.getDecoder(encoding);
       for (const chunk of bytes) yield decoder.write(chunk);
       yield decoder.end() ?? '';
     } else {

@@ -85,8 +85,9 @@ function place(row: Row, target: Target, value: unknown): string | undefined {
     return undefined;
   }
 
-  if (typeof value !== 'string' && !Number.isSafeInteger(value)) return 'must be text or a whole number.';
-  const text = String(value).trim();
+  const given = typeof value === 'number' && Number.isSafeInteger(value) ? String(value) : value;
+  if (typeof given !== 'string') return 'must be text or a whole number.';
+  const text = given.trim();
   if (text === '') return undefined;
 
   const put = (holder: Partial<Record<string, unknown>>, name: string) => {
