@@ -30,6 +30,7 @@ export interface Launch {
   name: string;
   dir: string;
   command: string[];
+  env?: Record<string, string>;
   user?: { uid: number; gid: number } | undefined;
 }
 
@@ -79,7 +80,7 @@ export async function reapOrphan(dir: string, name: string): Promise<void> {
   }
 }
 
-async function spawnTied({ name, dir, command, user }: Launch) {
+async function spawnTied({ name, dir, command, env, user }: Launch) {
   const log = openSync(logFile(dir, name), 'w', 0o600);
   const child = spawn('/bin/sh', ['-c', DIE_WITH_PARENT, name, ...command], {
     // A process group of its own: Ctrl-C must not stop a server before the parent has drained.
@@ -87,7 +88,7 @@ async function spawnTied({ name, dir, command, user }: Launch) {
     stdio: ['pipe', log, log],
     cwd: '/',
     // Dibs's own settings (PG*, TEMPORAL_*, its secrets) are not meant for the servers.
-    env: { PATH: process.env.PATH, HOME: process.env.HOME, LC_ALL: 'C' },
+    env: { PATH: process.env.PATH, HOME: process.env.HOME, LC_ALL: 'C', ...env },
     ...user,
   });
   closeSync(log);

@@ -76,7 +76,7 @@ function spawnParent(port) {
 test('PostgreSQL is durable, private, and keeps its data through kill -9 in mid-statement', async () => {
   const first = await started(startPostgres({ dataDir }));
   await query(first.url, `CREATE TABLE kept AS SELECT 'ü' AS value`);
-  const busy = query(first.url, 'SELECT count(*) FROM generate_series(1, 5000000)').catch(String);
+  const busy = query(first.url, 'SELECT count(*) FROM generate_series(1, 2000000)').catch(String);
   await until(async () => {
     const sql = `SELECT FROM pg_stat_activity WHERE query LIKE 'SELECT count%'`;
     return (await Promise.race([query(first.url, sql), busy])).length > 0;

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import getPort from 'get-port';
 import { startPostgres } from '../../dist/infra/embedded/postgres.js';
 import { startTemporal } from '../../dist/infra/embedded/temporal.js';
+import { startTemporalCluster } from './temporal-cluster.js';
 
 // Every test file registers a namespace, which the services would notice only after 2 s.
 const dynamicConfig = { 'system.namespaceCacheRefreshInterval': '200ms' };
@@ -21,7 +22,9 @@ export default async function setup() {
     const postgres = await startPostgres({ dataDir });
     servers.push(postgres);
     const options = { dataDir, port: await getPort(), uiPort: await getPort(), dynamicConfig };
-    const temporal = await startTemporal(options);
+    const temporal = process.env.TEST_CLUSTER
+      ? await startTemporalCluster({ ...options, databaseUrl: postgres.url })
+      : await startTemporal(options);
     servers.push(temporal);
 
     process.env.TEST_DATABASE_URL = postgres.url;
