@@ -1,0 +1,80 @@
+import tr46 from 'tr46';
+import { withoutAlias } from './email-aliases.ts';
+import { accept, refuse, type Outcome } from './key.ts';
+import { skeletons } from './skeleton.ts';
+import { INVISIBLE } from './unicode-tables.ts';
+import { pattern } from './unicode.ts';
+
+/** What SMTP promises to carry (RFC 5321 section 4.5.3.1). */
+const MAX_LOCAL_BYTES = 64;
+const MAX_ADDRESS_BYTES = 254;
+
+const UTS46 = {
+  checkBidi: true,
+  checkHyphens: true,
+  checkJoiners: true,
+  useSTD3ASCIIRules: true,
+  verifyDNSLength: true,
+};
+
+const HAS_INVISIBLE = pattern`[${INVISIBLE}]`;
+const DOT_ATOM = /^[\w!#$%&'*+/=?^`{|}~\P{ASCII}-]+(?:\.[\w!#$%&'*+/=?^`{|}~\P{ASCII}-]+)*$/u;
+/** Some mail software decodes RFC 2047 words inside an address, and then delivers to another mailbox. */
+const ENCODED_WORD = /=\?.*\?[bq]\?/;
+const DOMAIN_CHARACTERS = /^[a-zA-Z\d.\P{ASCII}-]+$/u;
+/** Labels that UTS #46 only lower-cases. A double hyphen may be Punycode, so it takes the long way. */
+const PLAIN_DOMAIN = /^(?!.*--)(?=.{1,253}$)(?:[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?(?:\.(?!$)|$))+$/i;
+/** Resolvers read a name that ends in a number as an IPv4 address. */
+const ENDS_IN_NUMBER = /\.(?:\d+|0x[\da-f]*)$/;
+
+interface Domain {
+  ascii: string;
+  unicode: string;
+}
+
+export function internationalDomain(typed: string): Domain | undefined {
+  const ascii = DOMAIN_CHARACTERS.test(typed) ? tr46.toASCII(typed, UTS46) : null;
+  return ascii === null ? undefined : { ascii, unicode: tr46.toUnicode(ascii, UTS46).domain };
+}
+
+export function plainDomain(typed: string): Domain | undefined {
+  const ascii = typed.toLowerCase();
+  return PLAIN_DOMAIN.test(typed) ? { ascii, unicode: ascii } : undefined;
+}
+
+export function emailKey(value: string): Outcome<string> {
+  if (HAS_INVISIBLE.test(value)) return refuse('Remove spaces and invisible characters from the address.');
+  const [typedLocal, typedDomain, ...rest] = value.split('@');
+  if (!typedLocal || !typedDomain || rest.length > 0) {
+    return refuse('Enter one email address, such as name@example.com.');
+  }
+
+  // Mail goes to the typed form, where NFC could hide a delimiter: "<" and U+0338 compose to "≮".
+  const local = typedLocal.normalize('NFC').toLowerCase().normalize('NFC');
+  if (!DOT_ATOM.test(typedLocal) || !DOT_ATOM.test(local) || ENCODED_WORD.test(local)) {
+    return refuse('Check the part before the @: remove quotes, brackets, separators and stray dots.');
+  }
+  if (Buffer.byteLength(local) > MAX_LOCAL_BYTES) {
+    return refuse(`Use an address with at most ${MAX_LOCAL_BYTES} bytes before the @.`);
+  }
+
+  const domain = plainDomain(typedDomain) ?? internationalDomain(typedDomain);
+  if (!domain?.ascii.includes('.') || ENDS_IN_NUMBER.test(domain.ascii)) {
+    return refuse('Check the part after the @: it must be a domain name, such as example.com.');
+  }
+
+  const normalized = `${local}@${domain.ascii}`;
+  if (Buffer.byteLength(normalized) > MAX_ADDRESS_BYTES) {
+    return refuse(`Use an address of at most ${MAX_ADDRESS_BYTES} bytes.`);
+  }
+  return accept(
+    value,
+    normalized,
+    skeletons(
+      value,
+      `${typedLocal}@${domain.unicode}`,
+      `${local}@${domain.unicode}`,
+      withoutAlias(local, domain.unicode),
+    ),
+  );
+}

@@ -1,0 +1,14 @@
+import { accept, refuse, type Outcome } from './key.ts';
+import { isLongerThan } from './unicode.ts';
+
+/** Room for any code or external id. Counted on the key. */
+const MAX_EXACT_CHARACTERS = 200;
+
+export function exactKey(value: string): Outcome<string> {
+  if (/\p{Cc}/u.test(value)) return refuse('Remove line breaks, tabs and other control characters.');
+  const normalized = value.normalize('NFC');
+  if (isLongerThan(MAX_EXACT_CHARACTERS, normalized)) {
+    return refuse(`Use at most ${MAX_EXACT_CHARACTERS} characters.`);
+  }
+  return accept(value, normalized);
+}

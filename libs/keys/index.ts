@@ -1,0 +1,6 @@
+export { fingerprint } from './fingerprint.ts';
+export { SIMPLE_KINDS, type Key, type KeyRules, type KeyValue, type SimpleKind } from './key.ts';
+export { normalize } from './normalize.ts';
+export { isRegion } from './phone.ts';
+export { isReservedName } from './reserved-names.ts';
+export { usernameVariants } from './username-variants.ts';

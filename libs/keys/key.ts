@@ -1,0 +1,33 @@
+export const SIMPLE_KINDS = ['email', 'username', 'phone', 'name', 'exact'] as const;
+export type SimpleKind = (typeof SIMPLE_KINDS)[number];
+
+export type KeyRules =
+  | { kind: SimpleKind; region?: string }
+  | { kind: 'composite'; parts: Record<string, SimpleKind>; region?: string };
+
+export type KeyValue = string | Record<string, string>;
+
+export interface Key<Value extends KeyValue = KeyValue> {
+  /** What was typed, trimmed. */
+  value: Value;
+  /** The identity: equal for every spelling of one key. */
+  normalized: string;
+  /** Two different keys of one type are similar exactly when they share an entry. */
+  likeness: string[];
+}
+
+export type Outcome<Value extends KeyValue = KeyValue> =
+  { ok: true; key: Key<Value> } | { ok: false; message: string };
+
+export function accept<Value extends KeyValue>(
+  value: Value,
+  normalized: string,
+  likeness: string[] = [],
+): Outcome<Value> {
+  return { ok: true, key: { value, normalized, likeness } };
+}
+
+/** The message reaches logs and pages, so it never quotes the input. */
+export function refuse(message: string): Outcome<never> {
+  return { ok: false, message };
+}

@@ -1,0 +1,69 @@
+import { accept, refuse, type Outcome } from './key.ts';
+import { skeletons } from './skeleton.ts';
+import {
+  ANY_SCRIPT,
+  BIDI_ARABIC_NUMBER,
+  BIDI_EUROPEAN_NUMBER,
+  BIDI_MARK,
+  BIDI_NEUTRAL,
+  BIDI_RTL,
+  LETTER_OR_DIGIT,
+  SCRIPTS,
+} from './unicode-tables.ts';
+import { fold, isLongerThan, pattern } from './unicode.ts';
+
+/** Room for any handle, and short enough to show whole. Counted on the key. */
+export const MAX_USERNAME_CHARACTERS = 64;
+
+const PLAIN = /^[\w.-]+$/;
+const ALLOWED = pattern`^[${LETTER_OR_DIGIT}._\-]+$`;
+/** Stops short of half-width Hangul, which maps to letters that PRECIS refuses anyway. */
+const WIDE_OR_NARROW = /[\uff01-\uff9f]/g;
+
+const { Latin, Han, Hiragana, Katakana, Bopomofo, Hangul } = SCRIPTS;
+/** UTS #39 Highly Restrictive: one script, or Latin with the scripts of Japanese, Chinese or Korean. */
+const WRITING_SYSTEMS = [
+  Latin + Han + Hiragana + Katakana,
+  Latin + Han + Bopomofo,
+  Latin + Han + Hangul,
+  ...Object.values(SCRIPTS),
+].map((letters) => pattern`^[${letters}${ANY_SCRIPT}]+$`);
+
+const BIDI_NUMBER = BIDI_ARABIC_NUMBER + BIDI_EUROPEAN_NUMBER;
+const HAS_RTL = pattern`[${BIDI_RTL}${BIDI_ARABIC_NUMBER}]`;
+const RTL_TEXT = pattern`^[${BIDI_RTL}][${BIDI_RTL}${BIDI_NUMBER}${BIDI_MARK}${BIDI_NEUTRAL}._\-]*$`;
+const RTL_END = pattern`[${BIDI_RTL}${BIDI_NUMBER}][${BIDI_MARK}]*$`;
+const HAS_ARABIC_NUMBER = pattern`[${BIDI_ARABIC_NUMBER}]`;
+const HAS_EUROPEAN_NUMBER = pattern`[${BIDI_EUROPEAN_NUMBER}]`;
+
+/** RFC 5893 section 2. It also keeps the two sets of Arabic-Indic digits apart, as PRECIS asks. */
+function followsBidiRule(text: string): boolean {
+  if (!HAS_RTL.test(text)) return true;
+  const mixesDigits = HAS_ARABIC_NUMBER.test(text) && HAS_EUROPEAN_NUMBER.test(text);
+  return RTL_TEXT.test(text) && RTL_END.test(text) && !mixesDigits;
+}
+
+/** PRECIS UsernameCaseMapped (RFC 8265) with case folding, narrowed to names that can be told apart. */
+export function internationalUsernameKey(value: string): Outcome<string> {
+  const typed = value.replace(WIDE_OR_NARROW, (character) => character.normalize('NFKC'));
+  const normalized = fold(typed);
+  if (isLongerThan(MAX_USERNAME_CHARACTERS, normalized)) {
+    return refuse(`Use at most ${MAX_USERNAME_CHARACTERS} characters.`);
+  }
+  if (!ALLOWED.test(normalized)) return refuse('Use only letters, digits, dots, underscores and hyphens.');
+  if (!WRITING_SYSTEMS.some((system) => system.test(normalized))) {
+    return refuse('Use letters from one alphabet only.');
+  }
+  if (!followsBidiRule(normalized)) {
+    return refuse(
+      'Start a right-to-left name with a letter, end it with a letter or digit, and use one kind of digits.',
+    );
+  }
+  return accept(value, normalized, skeletons(typed, normalized));
+}
+
+export function usernameKey(value: string): Outcome<string> {
+  if (value.length > MAX_USERNAME_CHARACTERS || !PLAIN.test(value)) return internationalUsernameKey(value);
+  const normalized = value.toLowerCase();
+  return accept(value, normalized, skeletons(value, normalized));
+}
