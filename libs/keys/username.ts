@@ -16,7 +16,8 @@ import { fold, isLongerThan, pattern } from './unicode.ts';
 export const MAX_USERNAME_CHARACTERS = 64;
 
 const PLAIN = /^[\w.-]+$/;
-const ALLOWED = pattern`^[${LETTER_OR_DIGIT}._\-]+$`;
+const SEPARATORS = String.raw`._\-`;
+const ALLOWED = pattern`^[${LETTER_OR_DIGIT}${SEPARATORS}]+$`;
 /** Stops short of half-width Hangul, which maps to letters that PRECIS refuses anyway. */
 const WIDE_OR_NARROW = /[\uff01-\uff9f]/g;
 
@@ -27,11 +28,11 @@ const WRITING_SYSTEMS = [
   Latin + Han + Bopomofo,
   Latin + Han + Hangul,
   ...Object.values(SCRIPTS),
-].map((letters) => pattern`^[${letters}${ANY_SCRIPT}]+$`);
+].map((letters) => pattern`^[${letters}${ANY_SCRIPT}${SEPARATORS}]+$`);
 
 const BIDI_NUMBER = BIDI_ARABIC_NUMBER + BIDI_EUROPEAN_NUMBER;
 const HAS_RTL = pattern`[${BIDI_RTL}${BIDI_ARABIC_NUMBER}]`;
-const RTL_TEXT = pattern`^[${BIDI_RTL}][${BIDI_RTL}${BIDI_NUMBER}${BIDI_MARK}${BIDI_NEUTRAL}._\-]*$`;
+const RTL_TEXT = pattern`^[${BIDI_RTL}][${BIDI_RTL}${BIDI_NUMBER}${BIDI_MARK}${BIDI_NEUTRAL}${SEPARATORS}]*$`;
 const RTL_END = pattern`[${BIDI_RTL}${BIDI_NUMBER}][${BIDI_MARK}]*$`;
 const HAS_ARABIC_NUMBER = pattern`[${BIDI_ARABIC_NUMBER}]`;
 const HAS_EUROPEAN_NUMBER = pattern`[${BIDI_EUROPEAN_NUMBER}]`;
