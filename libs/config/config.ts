@@ -1,0 +1,59 @@
+import { z } from 'zod';
+import { duration } from './duration.ts';
+import { keyTypes } from './key-type.ts';
+import { rule } from './rule.ts';
+
+export const httpUrl = z
+  .url({ protocol: /^https?$/, error: 'Use an http or https URL', abort: true })
+  .refine((url) => !new URL(url).username && !new URL(url).password, 'A URL here cannot hold credentials');
+
+const endpoint = z.strictObject({
+  url: httpUrl,
+  secret: z
+    .string()
+    .refine(
+      (secret) => /^whsec_.+/.test(secret) && z.base64().safeParse(secret.slice('whsec_'.length)).success,
+      "Use 'whsec_' followed by base64, such as the output of: openssl rand -base64 32",
+    ),
+});
+
+export type Endpoint = z.output<typeof endpoint>;
+
+const fields = z.strictObject({
+  keys: keyTypes,
+  rules: z.array(rule).default([]),
+  provision: endpoint.extend({ giveUpAfter: duration.prefault('15m') }).optional(),
+  webhooks: z
+    .array(endpoint)
+    .refine((all) => new Set(all.map(({ url }) => url)).size === all.length, 'List each URL once')
+    .default([]),
+  cleanup: z.strictObject({ every: duration.prefault('1m') }).prefault({}),
+  limits: z
+    .strictObject({
+      // Temporal is saturated well before this on a small machine: more in flight only adds latency.
+      inFlight: z.int().min(1).default(32),
+      // A burst of this size drains in about the time that a request waits for its answer.
+      queued: z.int().min(0).default(200),
+      ruleTimeout: duration.prefault('5s'),
+    })
+    .prefault({}),
+});
+
+function checkRuleFields({ keys, rules }: z.output<typeof fields>, context: z.RefinementCtx): void {
+  rules.forEach((rule, index) => {
+    if (typeof rule === 'function' || !rule.field.startsWith('keys.')) return;
+    const kind = keys.get(rule.field.slice('keys.'.length))?.kind;
+    if (kind && kind !== 'composite') return;
+    const message = kind ? 'A list cannot hold composite keys: use a custom rule' : 'No such key type';
+    context.addIssue({ code: 'custom', path: ['rules', index, 'field'], message });
+  });
+}
+
+// The pipe runs the checks between fields only once every field is valid in itself.
+export const configSchema = fields.pipe(z.custom<z.output<typeof fields>>().superRefine(checkRuleFields));
+
+/** What a configuration file exports. */
+export type ConfigInput = z.input<typeof configSchema>;
+
+/** The configuration with its defaults, and every duration in milliseconds. */
+export type Config = z.output<typeof configSchema>;

@@ -1,0 +1,30 @@
+import ms from 'ms';
+import { z } from 'zod';
+
+/** A hundred years: longer spans overflow timestamps, and 'forever' exists for them. */
+const MAX_DURATION_MS = ms('100y');
+
+// The unit is required: a bare 30 means seconds to one reader and milliseconds to the next.
+const WITH_UNIT = /^\d+(\.\d+)? ?[a-z]+$/i;
+
+/** Milliseconds, or NaN for anything that is not a duration such as '30s', '15m' or '7d'. */
+export function parseDuration(text: unknown): number {
+  const valid = typeof text === 'string' && text.length < 32 && WITH_UNIT.test(text);
+  const parsed = valid ? Math.round(ms(text as ms.StringValue)) : NaN;
+  return parsed <= MAX_DURATION_MS ? parsed : NaN;
+}
+
+/** A duration of at least a second, as milliseconds. */
+export const duration = z
+  .custom<string>(
+    (text) => parseDuration(text) >= 1000,
+    "Use a duration of 1s or more, such as '30s' or '15m'",
+  )
+  .transform(parseDuration);
+
+export const retention = z
+  .custom<string | 0>(
+    (text) => text === 0 || text === 'forever' || parseDuration(text) >= 0,
+    "Use a duration such as '7d', or 0, or 'forever'",
+  )
+  .transform((text) => (text === 0 || text === 'forever' ? text : parseDuration(text)));

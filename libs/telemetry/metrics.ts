@@ -1,0 +1,20 @@
+import { Counter, Histogram } from 'prom-client';
+
+export const requestSeconds = new Histogram({
+  name: 'dibs_http_request_duration_seconds',
+  help: 'Time to answer a request.',
+  labelNames: ['method', 'route', 'status'],
+  buckets: [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30],
+});
+
+export const writeOutcomes = new Counter({
+  name: 'dibs_write_outcomes_total',
+  help: 'Answers to writes that need an operation, by outcome or cause of refusal.',
+  labelNames: ['outcome'],
+});
+
+export const compensations = new Counter({
+  name: 'dibs_compensations_total',
+  help: 'Operations that were begun and then undone.',
+  labelNames: ['reason'],
+});
