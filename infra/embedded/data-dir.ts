@@ -8,7 +8,9 @@ import { identify, readLiveRecord, writeRecord, type ProcessIdentity } from './p
 export interface Running {
   databaseUrl: string;
   temporalAddress: string;
+  temporalNamespace?: string;
   temporalUiUrl?: string | undefined;
+  configFile?: string | undefined;
 }
 
 export interface DataDirLock {

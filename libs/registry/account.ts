@@ -1,0 +1,31 @@
+import { z } from 'zod';
+
+/** Printable ASCII, so that an id has one spelling. Dots alone would be read as a relative path in a URL. */
+export const accountId = z
+  .string()
+  .regex(/^(?!\.{1,2}$)[!-~]{1,200}$/, 'An id has 1 to 200 printable ASCII characters, and no spaces');
+
+export const keyValue = z.union([z.string(), z.record(z.string(), z.string())], {
+  error: 'A key is a string, or for a composite key an object of strings',
+});
+
+export const accountSchema = z.object({
+  id: z.string(),
+  scope: z.string().nullable(),
+  keys: z.record(z.string(), z.object({ value: keyValue, normalized: z.string(), verified: z.boolean() })),
+  data: z.record(z.string(), z.unknown()),
+  version: z.int(),
+  createdAt: z.iso.datetime(),
+  updatedAt: z.iso.datetime(),
+});
+
+export type Account = z.output<typeof accountSchema>;
+
+export const reservationSchema = z.object({
+  id: z.uuid(),
+  scope: z.string().nullable(),
+  keys: z.record(z.string(), z.object({ value: keyValue, normalized: z.string() })),
+  expiresAt: z.iso.datetime(),
+});
+
+export type Reservation = z.output<typeof reservationSchema>;

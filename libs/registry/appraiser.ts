@@ -1,0 +1,149 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Config } from '../config/config.ts';
+import type { KeyValue } from '../keys/index.ts';
+import { findRivalClaims } from '../store/claims.ts';
+import type { Sql } from '../store/database.ts';
+import type { Account } from './account.ts';
+import type { Data } from './data.ts';
+import type { WantedKey } from './key.ts';
+import { Lists } from './lists.ts';
+import { findObstacle, type Obstacle } from './obstacle.ts';
+import { conflict, type Violation } from './outcome.ts';
+import { readKeys, type ReadKey } from './read-keys.ts';
+import { checkCustomRule, checkListRule, checkReservedName, type Subject } from './rules.ts';
+
+/** What a request asks for. */
+export interface Draft {
+  /** For a change, only the keys to set, and null for those to remove. */
+  keys: Record<string, KeyValue | null>;
+  scope?: string | null;
+  data?: Data;
+  reservation?: string;
+  /** The account that it changes. */
+  previous?: Account;
+}
+
+export interface Judgement {
+  scope: string | null;
+  /** The account's keys as they would be. */
+  keys: Account['keys'];
+  /** The request's valid keys. */
+  given: ReadKey[];
+  /** Those of them that the account does not have already, exactly so. */
+  wanted: WantedKey[];
+  /** What is wrong with the request itself. */
+  broken: Violation[];
+}
+
+export interface Appraisal extends Judgement {
+  /** What others hold. */
+  conflicts: Violation[];
+  /** True if every conflict is with an operation in flight. */
+  onlyBusy: boolean;
+}
+
+const NEEDS_A_KEY = { field: 'keys', code: 'invalid', message: 'At least one key is needed. Give one.' };
+
+const pick = <T>(keys: Account['keys'], part: (key: Account['keys'][string]) => T) =>
+  Object.fromEntries(Object.entries(keys).map(([type, key]) => [type, part(key)]));
+
+function subjectOf(
+  { keys, data, scope }: Pick<Account, 'keys' | 'scope'> & { data?: Data },
+  accountId?: string,
+) {
+  const [typed, normalized] = [pick(keys, (key) => key.value), pick(keys, (key) => key.normalized)];
+  return { keys: typed, normalized, data, scope: scope ?? undefined, accountId } satisfies Subject;
+}
+
+/** Finds everything that stands in a request's way, and changes nothing. Writes and checks both start here. */
+export class Appraiser {
+  private readonly lists: Lists;
+
+  constructor(
+    private readonly sql: Sql,
+    private readonly config: Config,
+  ) {
+    this.lists = new Lists(sql);
+  }
+
+  async appraise(draft: Draft): Promise<Appraisal> {
+    const judgement = await this.judge(draft);
+    // Claims are read last, so that a slow rule does not leave them stale.
+    const obstacles = await this.findObstacles(judgement.wanted, draft);
+    const conflicts = [...obstacles].map(([{ type }, obstacle]) => {
+      return conflict(`keys.${type}`, obstacle === 'busy' ? 'pending' : obstacle);
+    });
+    return {
+      ...judgement,
+      conflicts,
+      onlyBusy: [...obstacles.values()].every((obstacle) => obstacle === 'busy'),
+    };
+  }
+
+  /** Holds the request against the rules alone, whoever has its keys. */
+  async judge(draft: Draft): Promise<Judgement> {
+    const { previous } = draft;
+    const typed: Record<string, KeyValue> = {};
+    const keys = new Map(Object.entries(previous?.keys ?? {}));
+    for (const [type, value] of Object.entries(draft.keys)) {
+      const had = keys.delete(type);
+      // Removing a key of a type that never existed is a mistake, and is reported as one.
+      if (value !== null || !(had || this.config.keys.has(type))) typed[type] = value ?? '';
+    }
+
+    const { scope, valid, errors } = readKeys(
+      this.config.keys,
+      typed,
+      previous ? previous.scope : draft.scope,
+    );
+    for (const { type, key } of valid) {
+      const before = previous?.keys[type.name];
+      const verified = before?.normalized === key.normalized && before.verified;
+      keys.set(type.name, { value: key.value, normalized: key.normalized, verified });
+    }
+    const wouldBe = { scope, keys: Object.fromEntries([...keys].sort(([a], [b]) => (a < b ? -1 : 1))) };
+    const changed = valid.filter(
+      ({ type, key }) => !isDeepStrictEqual(key.value, previous?.keys[type.name]?.value),
+    );
+
+    const subject = subjectOf({ ...wouldBe, data: draft.data ?? previous?.data }, previous?.id);
+    const broken = [
+      ...errors,
+      ...(keys.size === 0 && errors.length === 0 ? [NEEDS_A_KEY] : []),
+      ...changed.flatMap((key) => checkReservedName(key, previous)),
+    ];
+    const unreadable = errors.length > 0 || keys.size === 0;
+    broken.push(
+      ...(await this.checkRules({ ...subject, keys: { ...typed, ...subject.keys } }, previous, unreadable)),
+    );
+
+    return { ...wouldBe, given: valid, wanted: changed.map((key) => key.wanted), broken };
+  }
+
+  async findObstacles(
+    keys: WantedKey[],
+    { previous, reservation }: Draft,
+  ): Promise<Map<WantedKey, Obstacle>> {
+    const claims = keys.length > 0 ? await findRivalClaims(this.sql, keys) : [];
+    const claimant = { accountId: previous?.id, reservationId: reservation };
+    return new Map(
+      keys.flatMap((key) => {
+        const obstacle = findObstacle(key, claims, claimant);
+        return obstacle ? [[key, obstacle] as const] : [];
+      }),
+    );
+  }
+
+  /** A custom rule may well trip over keys that cannot be read. The refusal of those is then the true answer. */
+  private async checkRules(subject: Subject, previous: Account | undefined, unreadable: boolean) {
+    const { config, lists } = this;
+    const results = config.rules.map((rule, index): Promise<Violation[]> => {
+      if (typeof rule !== 'function') {
+        return checkListRule(rule, { config, lists }, subject, previous && subjectOf(previous));
+      }
+      const checked = checkCustomRule(rule, `rules.${index}`, subject, config.limits.ruleTimeout);
+      return unreadable ? checked.catch(() => []) : checked;
+    });
+    return (await Promise.all(results)).flat();
+  }
+}

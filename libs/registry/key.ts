@@ -1,0 +1,56 @@
+import { createHmac, hash } from 'node:crypto';
+import type { KeyType } from '../config/key-type.ts';
+import { normalize, type Key, type KeyValue } from '../keys/index.ts';
+
+/** A claim's primary key. */
+export interface KeyRef {
+  type: string;
+  /** Empty for a type that is not scoped. */
+  scope: string;
+  key: string;
+}
+
+/** A key with all that is needed to claim it. */
+export interface WantedKey extends KeyRef {
+  value: KeyValue;
+  /** 64-bit integers, in decimal. They double as the ids of advisory locks. */
+  likeness: string[];
+  refuseSimilar: boolean;
+}
+
+/** Stands in for a private text. Without the secret, a guess cannot be tested against it. */
+export type Digest = (text: string) => string;
+
+/** A workflow ID holds 255 bytes on PostgreSQL, and the type's name and a scope's digest need the rest. */
+const MAX_READABLE_KEY_BYTES = 160;
+
+export function createDigest(secret: string): Digest {
+  return (text) => createHmac('sha256', secret).update(text).digest('hex').slice(0, 32);
+}
+
+/** Scopes are compared as keys of the kind `exact`. */
+export function normalizeScope(scope: string): ReturnType<typeof normalize> {
+  return normalize({ kind: 'exact' }, scope);
+}
+
+export function wantKey(type: KeyType, accountScope: string | null, key: Key): WantedKey {
+  const scope = type.scoped ? (accountScope ?? '') : '';
+  return {
+    type: type.name,
+    scope,
+    key: key.normalized,
+    value: key.value,
+    likeness: key.likeness.map((form) =>
+      hash('sha256', `${type.name}\0${scope}\0${form}`, 'buffer').readBigInt64BE().toString(),
+    ),
+    refuseSimilar: type.similar === 'refuse',
+  };
+}
+
+/** The ID of the workflow that is the authority on a key. */
+export function keyWorkflowId({ type, scope, key }: KeyRef, isPublic: boolean, digest: Digest): string {
+  if (!isPublic || Buffer.byteLength(key) > MAX_READABLE_KEY_BYTES) {
+    return `${type}:${digest(`${type}\0${scope}\0${key}`)}`;
+  }
+  return scope ? `${type}:${key}@${digest(scope)}` : `${type}:${key}`;
+}

@@ -1,0 +1,53 @@
+import type { ConflictCode } from '../../workflows/contract.ts';
+import type { KeyRef, WantedKey } from './key.ts';
+import type { Claimant } from './plan.ts';
+
+export interface Claim extends KeyRef {
+  /** Null if nobody holds the key, or the hold has expired. */
+  state: 'reserved' | 'owned' | 'retained' | null;
+  accountId: string | null;
+  reservationId: string | null;
+  likeness: string[];
+  operationId: string | null;
+  wantedLikeness: string[];
+}
+
+/** `busy`: another operation is taking the key. That is worth a short wait, since the operation may yet fail. */
+export type Obstacle = ConflictCode | 'busy';
+
+const MOST_LASTING_FIRST: Obstacle[] = ['taken', 'retained', 'similar', 'busy', 'pending'];
+
+const overlap = (a: string[], b: string[]) => a.some((entry) => b.includes(entry));
+
+/** What stands between the claimant and a key, given every claim on that key and on its look-alikes. */
+export function findObstacle(wanted: WantedKey, claims: Claim[], claimant: Claimant): Obstacle | undefined {
+  const isMine = (claim: Claim) =>
+    claim.accountId === claimant.accountId || claim.reservationId === claimant.reservationId;
+  const heldByOther = (claim: Claim) => claim.state !== null && !isMine(claim);
+  const inOtherOperation = ({ operationId }: Claim) =>
+    operationId !== null && operationId !== claimant.operationId;
+
+  const related = claims.filter(({ type, scope }) => type === wanted.type && scope === wanted.scope);
+  const same = related.find(({ key }) => key === wanted.key);
+  const found = new Set<Obstacle>();
+
+  if (same && inOtherOperation(same)) found.add('busy');
+  if (same?.state && heldByOther(same)) {
+    found.add(({ owned: 'taken', retained: 'retained', reserved: 'pending' } as const)[same.state]);
+  }
+
+  // Look-alikes that already coexist, as imported ones may, do not stop an owner from respelling its own key.
+  const tolerated = same?.state && isMine(same) ? same.likeness : [];
+  for (const claim of wanted.refuseSimilar ? related : []) {
+    if (claim === same) continue;
+    if (inOtherOperation(claim) && overlap(claim.wantedLikeness, wanted.likeness)) found.add('busy');
+    if (
+      heldByOther(claim) &&
+      overlap(claim.likeness, wanted.likeness) &&
+      !overlap(claim.likeness, tolerated)
+    ) {
+      found.add(claim.state === 'reserved' ? 'pending' : 'similar');
+    }
+  }
+  return MOST_LASTING_FIRST.find((obstacle) => found.has(obstacle));
+}

@@ -1,0 +1,88 @@
+import type { ConflictCode, Failure } from '../../workflows/contract.ts';
+import type { Account, Reservation } from './account.ts';
+
+/** One broken rule. */
+export interface Violation {
+  field: string;
+  code: string;
+  message: string;
+}
+
+export interface Refusal {
+  kind: 'refused';
+  reason:
+    | 'conflict'
+    | 'invalid'
+    | 'not_found'
+    | 'gone'
+    | 'precondition_failed'
+    | 'idempotency_key_reused'
+    | 'provision_refused'
+    | 'provision_failed'
+    | 'cancelled'
+    | 'service_unavailable';
+  detail: string;
+  errors: Violation[];
+}
+
+/** How a write ended. Outcomes are stored, so their shapes can be added to but not changed. */
+export type Outcome =
+  | { kind: 'created' | 'changed'; account: Account }
+  // A stored outcome has no `reservation` values: they would outlive the reservation.
+  | {
+      kind: 'reserved' | 'extended';
+      id: string;
+      expiresAt: string;
+      held?: Pick<Reservation, 'scope' | 'keys'>;
+    }
+  | { kind: 'done' }
+  | Refusal;
+
+export function refuse(reason: Refusal['reason'], detail: string, errors: Violation[] = []): Refusal {
+  return { kind: 'refused', reason, detail, errors };
+}
+
+export const NO_SUCH_ACCOUNT = refuse('not_found', 'No open account has this id.');
+
+const CONFLICT_MESSAGES: Record<ConflictCode, string> = {
+  taken: 'This is already taken. Choose another.',
+  pending: 'This is reserved, or in use by a request that has not finished. Try again shortly.',
+  retained: 'This was recently given up, and is not available yet. Choose another.',
+  similar: 'This is too similar to one that is taken. Choose another.',
+};
+
+export function conflict(field: string, code: ConflictCode): Violation {
+  return { field, code, message: CONFLICT_MESSAGES[code] };
+}
+
+export function refuseConflicts(errors: Violation[]): Refusal {
+  return refuse('conflict', `Not available: ${errors.map(({ field }) => field).join(', ')}.`, errors);
+}
+
+export function refuseInvalid(errors: Violation[]): Refusal {
+  const fields = new Set(errors.map(({ field }) => field));
+  return refuse('invalid', `Correct these and try again: ${[...fields].join(', ')}.`, errors);
+}
+
+/** True if the same request may yet succeed, which is why such a refusal is not remembered. */
+export function isProvisional({ reason, errors }: Refusal): boolean {
+  return (
+    reason === 'service_unavailable' || (reason === 'conflict' && errors.some((e) => e.code === 'pending'))
+  );
+}
+
+export function refusalFor(failure: Failure): Refusal {
+  switch (failure.reason) {
+    case 'conflict':
+      return refuseConflicts([conflict(failure.field, failure.code)]);
+    case 'provision_refused':
+      return refuse(
+        failure.reason,
+        `The provisioner refused with HTTP ${failure.status}. Nothing was changed.`,
+      );
+    case 'provision_failed':
+      return refuse(failure.reason, 'The provisioner did not agree in time. The request was undone.');
+    case 'cancelled':
+      return refuse(failure.reason, 'The operation was cancelled or interrupted, and has been undone.');
+  }
+}

@@ -1,0 +1,66 @@
+import type { Account } from './account.ts';
+import type { WantedKey } from './key.ts';
+
+/** How long a key that is given up stays retained, in milliseconds, by type. */
+export type Retentions = Record<string, number | 'forever'>;
+
+export interface CreatePlan {
+  kind: 'create';
+  keys: WantedKey[];
+  account: Account;
+  reservationId?: string;
+}
+
+export interface ChangePlan {
+  kind: 'change';
+  /** Only the keys that change, in the order they are taken. */
+  keys: WantedKey[];
+  account: Account;
+  previous: Account;
+  givenUp: Retentions;
+  reservationId?: string;
+}
+
+export interface ClosePlan {
+  kind: 'close';
+  keys: [];
+  account: Account;
+  givenUp: Retentions;
+  erase: boolean;
+  /** The duplicate case that this closure resolves. */
+  discards?: string;
+}
+
+export interface ReservePlan {
+  kind: 'reserve';
+  keys: WantedKey[];
+  id: string;
+  scope: string | null;
+  ttlSeconds: number;
+}
+
+/**
+ * Everything that an operation will do, decided before it starts. It waits in the operation's row, so that Temporal
+ * never sees it. Plans are stored, so their shapes can be added to but not changed.
+ */
+export type Plan = CreatePlan | ChangePlan | ClosePlan | ReservePlan;
+
+/** Whose holds are no obstacle. */
+export interface Claimant {
+  accountId?: string;
+  reservationId?: string;
+  operationId?: string;
+}
+
+export function claimantOf(plan: Plan): Claimant {
+  switch (plan.kind) {
+    case 'create':
+      // Not the account: an import may give this id to another one meanwhile.
+      return { reservationId: plan.reservationId };
+    case 'change':
+      return { accountId: plan.account.id, reservationId: plan.reservationId };
+    case 'close':
+    case 'reserve':
+      return {};
+  }
+}

@@ -1,0 +1,103 @@
+import { randomUUID } from 'node:crypto';
+import type { Config } from '../config/config.ts';
+import { findAccount, findOpenAccount, findVersion } from '../store/accounts.ts';
+import type { Sql } from '../store/database.ts';
+import type { Account } from './account.ts';
+import type { Appraisal, Appraiser, Draft } from './appraiser.ts';
+import {
+  conflict,
+  NO_SUCH_ACCOUNT,
+  refuse,
+  refuseConflicts,
+  refuseInvalid,
+  type Outcome,
+  type Violation,
+} from './outcome.ts';
+import type { Plan, Retentions } from './plan.ts';
+
+/** The answer, if no work is needed to know it. Otherwise the plan, and the operations in flight that are in its way. */
+export type Decision = Outcome | { kind: 'planned'; plan: Plan; busy: Violation[] };
+
+/** The versions of an account that the caller is willing to change. Any, if not given. */
+export type Expected = number[] | undefined;
+
+const STALE = refuse('precondition_failed', 'The account has changed. Read it again, and send its new ETag.');
+
+function decide({ broken, conflicts, onlyBusy }: Appraisal, plan: Plan): Decision {
+  if (broken.length > 0) return refuseInvalid([...broken, ...conflicts]);
+  return onlyBusy ? { kind: 'planned', plan, busy: conflicts } : refuseConflicts(conflicts);
+}
+
+/** Turns each kind of write into a decision, from the state of the database at this moment. */
+export class Planner {
+  constructor(
+    private readonly sql: Sql,
+    private readonly config: Config,
+    private readonly appraiser: Appraiser,
+  ) {}
+
+  async create({ id, data = {}, ...draft }: Omit<Draft, 'previous'> & { id?: string }): Promise<Decision> {
+    const appraisal = await this.appraiser.appraise({ ...draft, data });
+    if (id && (await findVersion(this.sql, id))) {
+      appraisal.conflicts.push(conflict('id', 'taken'));
+      appraisal.onlyBusy = false;
+    }
+    const { scope, keys, wanted } = appraisal;
+    const now = new Date().toISOString();
+    const account = { id: id ?? randomUUID(), scope, keys, data, version: 1, createdAt: now, updatedAt: now };
+    return decide(appraisal, { kind: 'create', keys: wanted, account, reservationId: draft.reservation });
+  }
+
+  async change(id: string, draft: Omit<Draft, 'previous' | 'scope'>, expected?: Expected): Promise<Decision> {
+    const previous = await findOpenAccount(this.sql, id);
+    if (!previous) return NO_SUCH_ACCOUNT;
+    if (expected && !expected.includes(previous.version)) return STALE;
+
+    const appraisal = await this.appraiser.appraise({ ...draft, previous });
+    const account = {
+      ...previous,
+      keys: appraisal.keys,
+      data: draft.data ?? previous.data,
+      version: previous.version + 1,
+      // Another process's clock may be ahead of this one's.
+      updatedAt: new Date(Math.max(Date.now(), Date.parse(previous.updatedAt))).toISOString(),
+    };
+    const givenUp = this.retentions(previous, account.keys);
+    const { wanted: keys } = appraisal;
+    return decide(appraisal, {
+      kind: 'change',
+      keys,
+      account,
+      previous,
+      givenUp,
+      reservationId: draft.reservation,
+    });
+  }
+
+  async close(
+    id: string,
+    how: { erase: boolean; discards?: string },
+    expected?: Expected,
+  ): Promise<Decision> {
+    const found = await findAccount(this.sql, id);
+    if (!found || (found.state !== 'open' && !how.erase)) return NO_SUCH_ACCOUNT;
+    if (found.state === 'erased') return { kind: 'done' };
+    const { account } = found;
+    if (expected && !expected.includes(account.version)) return STALE;
+    const plan: Plan = { kind: 'close', keys: [], account, givenUp: this.retentions(account, {}), ...how };
+    return { kind: 'planned', plan, busy: [] };
+  }
+
+  async reserve(draft: Pick<Draft, 'keys' | 'scope'>, ttlSeconds: number): Promise<Decision> {
+    const appraisal = await this.appraiser.appraise(draft);
+    const { wanted: keys, scope } = appraisal;
+    return decide(appraisal, { kind: 'reserve', keys, id: randomUUID(), scope, ttlSeconds });
+  }
+
+  private retentions(account: Account, kept: Account['keys']): Retentions {
+    const givenUp = Object.entries(account.keys).filter(
+      ([type, key]) => kept[type]?.normalized !== key.normalized,
+    );
+    return Object.fromEntries(givenUp.map(([type]) => [type, this.config.keys.get(type)?.retain ?? 0]));
+  }
+}

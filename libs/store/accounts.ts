@@ -1,0 +1,93 @@
+import type { Account } from '../registry/account.ts';
+import type { KeyRef } from '../registry/key.ts';
+import type { Sql, Transaction } from './database.ts';
+
+export interface StoredAccount {
+  state: 'open' | 'closed' | 'erased';
+  /** Its place in the order of creation. */
+  seq: string;
+  account: Account;
+}
+
+type Row = Omit<StoredAccount, 'account'> &
+  Omit<Account, 'createdAt' | 'updatedAt'> & { created_at: Date; updated_at: Date };
+
+const SELECT_ACCOUNTS = `
+  SELECT state, seq, id, scope,
+    (SELECT coalesce(json_object_agg(
+       type, json_build_object('value', value, 'normalized', key, 'verified', verified) ORDER BY type), '{}')
+     FROM claims WHERE account_id = accounts.id AND claims.state = 'owned') AS keys,
+    data, version, created_at, updated_at
+  FROM accounts`;
+
+async function select(sql: Sql, where: string, values: unknown[]): Promise<StoredAccount[]> {
+  const rows = await sql.query<Row>(`${SELECT_ACCOUNTS} WHERE ${where}`, values);
+  return rows.map(({ state, seq, created_at, updated_at, ...fields }) => ({
+    state,
+    seq,
+    account: { ...fields, createdAt: created_at.toISOString(), updatedAt: updated_at.toISOString() },
+  }));
+}
+
+/** Finds closed and erased accounts too. */
+export async function findAccount(sql: Sql, id: string): Promise<StoredAccount | undefined> {
+  return (await select(sql, 'id = $1', [id]))[0];
+}
+
+export async function findOpenAccount(sql: Sql, id: string): Promise<Account | undefined> {
+  const found = await findAccount(sql, id);
+  return found?.state === 'open' ? found.account : undefined;
+}
+
+export async function findOwner(sql: Sql, { type, scope, key }: KeyRef): Promise<Account | undefined> {
+  const where = `id = (SELECT account_id FROM claims
+                       WHERE type = $1 AND claims.scope = $2 AND key = $3 AND claims.state = 'owned')`;
+  return (await select(sql, where, [type, scope, key]))[0]?.account;
+}
+
+export function listOpenAccounts(sql: Sql, afterSeq: string, limit: number): Promise<StoredAccount[]> {
+  return select(sql, `state = 'open' AND seq > $1 ORDER BY seq LIMIT $2`, [afterSeq, limit]);
+}
+
+export async function findVersion(sql: Sql, id: string): Promise<number | undefined> {
+  const [row] = await sql.query<{ version: number }>('SELECT version FROM accounts WHERE id = $1', [id]);
+  return row?.version;
+}
+
+/** False if the id is in use. */
+export async function insertAccount(tx: Transaction, account: Account): Promise<boolean> {
+  const inserted = await tx.query(
+    `INSERT INTO accounts (id, scope, data, created_at, updated_at) VALUES ($1, $2, $3, $4, $4)
+     ON CONFLICT (id) DO NOTHING RETURNING id`,
+    [account.id, account.scope, JSON.stringify(account.data), account.createdAt],
+  );
+  return inserted.length === 1;
+}
+
+/** False unless the account is open, at the version before this one. */
+export async function updateAccount(tx: Transaction, account: Account): Promise<boolean> {
+  const updated = await tx.query(
+    `UPDATE accounts SET data = $2, version = $3, updated_at = $4
+     WHERE id = $1 AND state = 'open' AND version = $3 - 1 RETURNING id`,
+    [account.id, JSON.stringify(account.data), account.version, account.updatedAt],
+  );
+  return updated.length === 1;
+}
+
+/** False if it was closed already. */
+export async function markClosed(tx: Transaction, id: string): Promise<boolean> {
+  const closed = await tx.query(
+    `UPDATE accounts SET state = 'closed', version = version + 1, updated_at = now()
+     WHERE id = $1 AND state = 'open' RETURNING id`,
+    [id],
+  );
+  return closed.length === 1;
+}
+
+export async function markErased(tx: Transaction, id: string): Promise<void> {
+  await tx.query(
+    `UPDATE accounts SET state = 'erased', scope = NULL, data = '{}', version = version + 1, updated_at = now()
+     WHERE id = $1 AND state = 'closed'`,
+    [id],
+  );
+}

@@ -1,0 +1,109 @@
+import type { Account } from '../registry/account.ts';
+import type { KeyRef, WantedKey } from '../registry/key.ts';
+import type { Claim } from '../registry/obstacle.ts';
+import type { Claimant } from '../registry/plan.ts';
+import type { Sql, Transaction } from './database.ts';
+
+// Expiry is judged here, by the database's clock, so that a late cleanup never blocks a key.
+const CLAIM = `
+  type, scope, key, CASE WHEN expires_at <= clock_timestamp() THEN NULL ELSE state END AS state,
+  account_id AS "accountId", reservation_id AS "reservationId", likeness,
+  operation_id AS "operationId", wanted_likeness AS "wantedLikeness"`;
+
+/** The claims on these keys, and on their look-alikes where those are refused. A claim may come twice. */
+export function findRivalClaims(sql: Sql, keys: WantedKey[]): Promise<Claim[]> {
+  const likeness = keys.flatMap((key) => (key.refuseSimilar ? key.likeness : []));
+  return sql.query<Claim>(
+    `SELECT ${CLAIM} FROM unnest($1::text[], $2::text[], $3::text[]) AS wanted (type, scope, key)
+       JOIN claims USING (type, scope, key)
+     UNION ALL
+     SELECT ${CLAIM} FROM claims WHERE likeness || wanted_likeness && $4::bigint[]`,
+    [keys.map(({ type }) => type), keys.map(({ scope }) => scope), keys.map(({ key }) => key), likeness],
+    'find-rival-claims',
+  );
+}
+
+export type DatedClaim = Claim & { since: Date; expiresAt: Date | null };
+
+/** The claim on a key and those on its look-alikes, for an operator. A hold for ever has no `expiresAt`. */
+export function inspectClaims(sql: Sql, key: KeyRef, likeness: string[]): Promise<DatedClaim[]> {
+  return sql.query<DatedClaim>(
+    `SELECT ${CLAIM}, since, nullif(expires_at, 'infinity') AS "expiresAt" FROM claims
+     WHERE (type = $1 AND scope = $2 AND key = $3) OR likeness || wanted_likeness && $4::bigint[]
+     ORDER BY key <> $3, since`,
+    [key.type, key.scope, key.key, likeness],
+  );
+}
+
+/** Similar keys share no index entry, so these locks are what serializes them. The order rules out deadlock. */
+export async function lockLikeness(tx: Transaction, likeness: string[]): Promise<void> {
+  await tx.query('SELECT pg_advisory_xact_lock(id) FROM unnest($1::bigint[]) AS id', [likeness.toSorted()]);
+}
+
+/** Marks a key as being taken by an operation. False if somebody else holds it or is taking it. */
+export async function takeClaim(tx: Transaction, key: WantedKey, claimant: Claimant): Promise<boolean> {
+  const taken = await tx.query(
+    `INSERT INTO claims (type, scope, key, wanted_likeness, operation_id) VALUES ($1, $2, $3, $4, $5)
+     ON CONFLICT (type, scope, key) DO UPDATE SET wanted_likeness = $4, operation_id = $5
+     WHERE claims.operation_id = $5 OR (claims.operation_id IS NULL
+       AND (claims.expires_at <= clock_timestamp() OR claims.account_id = $6 OR claims.reservation_id = $7))
+     RETURNING key`,
+    [
+      key.type,
+      key.scope,
+      key.key,
+      key.likeness,
+      claimant.operationId,
+      claimant.accountId,
+      claimant.reservationId,
+    ],
+  );
+  return taken.length === 1;
+}
+
+export type Holder = { account: Account } | { reservationId: string; expiresAt: string };
+
+/** Hands the keys that an operation has taken to their new holder. */
+export async function grantClaims(tx: Transaction, operationId: string, keys: WantedKey[], to: Holder) {
+  const account = 'account' in to ? to.account : undefined;
+  const holder =
+    'account' in to
+      ? ['owned', to.account.id, null, null]
+      : ['reserved', null, to.reservationId, to.expiresAt];
+  const given = keys.map(({ type, value }) => ({
+    type,
+    value,
+    verified: account?.keys[type]?.verified ?? false,
+  }));
+  const granted = await tx.query(
+    `UPDATE claims SET state = $3, account_id = $4, reservation_id = $5, expires_at = $6, since = now(),
+       value = given.value, verified = given.verified, likeness = wanted_likeness, scanned = false,
+       operation_id = NULL, wanted_likeness = '{}'
+     FROM jsonb_to_recordset($2) AS given (type text, value jsonb, verified boolean)
+     WHERE operation_id = $1 AND claims.type = given.type RETURNING key`,
+    [operationId, JSON.stringify(given), ...holder],
+  );
+  if (granted.length !== keys.length) throw new RangeError('An operation lost a claim that it had taken');
+}
+
+/** Puts every claim that an operation has taken back as it was. */
+export async function releaseClaims(tx: Transaction, operationId: string): Promise<void> {
+  // Locked first, or a holder that leaves between the next two statements would leave a claim with neither half.
+  await tx.query('SELECT FROM claims WHERE operation_id = $1 FOR UPDATE', [operationId]);
+  await tx.query('DELETE FROM claims WHERE operation_id = $1 AND state IS NULL', [operationId]);
+  await tx.query(`UPDATE claims SET operation_id = NULL, wanted_likeness = '{}' WHERE operation_id = $1`, [
+    operationId,
+  ]);
+}
+
+/** Removes the holder of the matching claims. A claim that an operation is taking stays, for that operation. */
+export async function vacateClaims(tx: Transaction, where: string, values: unknown[]): Promise<void> {
+  await tx.query(`SELECT FROM claims WHERE ${where} FOR UPDATE`, values);
+  await tx.query(`DELETE FROM claims WHERE ${where} AND operation_id IS NULL`, values);
+  await tx.query(
+    `UPDATE claims SET state = NULL, account_id = NULL, reservation_id = NULL, expires_at = NULL,
+       value = NULL, verified = false, likeness = '{}'
+     WHERE ${where}`,
+    values,
+  );
+}

@@ -1,0 +1,81 @@
+import pg from 'pg';
+import { databaseFault } from '../telemetry/fault.ts';
+
+/** Runs statements: the pool, or one transaction. */
+export interface Sql {
+  /** A statement with a `name` is planned once per connection. */
+  query<Row extends object = object>(text: string, values?: unknown[], name?: string): Promise<Row[]>;
+}
+
+/** The statements of one transaction. A function that takes one relies on its locks or its atomicity. */
+export interface Transaction extends Sql {
+  /** Makes the transaction end in a rollback, though its work returns normally. */
+  discard(): void;
+}
+
+/** Every statement of the service is short. One that is not waits for a lock, which should show as an error. */
+const STATEMENT_TIMEOUT_MS = 5000;
+/** A process that is frozen in a transaction loses its locks after this long. */
+const IDLE_TRANSACTION_TIMEOUT_MS = 10_000;
+const CONNECT_TIMEOUT_MS = 5000;
+/** Transactions last a few milliseconds and never span a network call, so a few connections serve many requests. */
+const POOL_SIZE = 10;
+
+export class Database implements Sql {
+  private readonly pool: pg.Pool;
+
+  /** `bulk` lifts the time limits, for commands that work through whole tables. */
+  constructor(url: string, { bulk = false } = {}) {
+    this.pool = new pg.Pool({
+      connectionString: url,
+      application_name: 'dibs',
+      max: POOL_SIZE,
+      keepAlive: true,
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+      ...(!bulk && {
+        statement_timeout: STATEMENT_TIMEOUT_MS,
+        query_timeout: 2 * STATEMENT_TIMEOUT_MS,
+        idle_in_transaction_session_timeout: IDLE_TRANSACTION_TIMEOUT_MS,
+      }),
+    });
+    // A lost connection fails the statement that next uses it. Unheard, its error event would end the process.
+    this.pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
+  }
+
+  query<Row extends object = object>(text: string, values?: unknown[], name?: string): Promise<Row[]> {
+    return run(this.pool, { text, values, name });
+  }
+
+  async transaction<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
+    const client = await this.pool.connect().catch(rethrow);
+    let ending = 'COMMIT';
+    const tx: Transaction = {
+      query: (text, values, name) => run(client, { text, values, name }),
+      discard: () => (ending = 'ROLLBACK'),
+    };
+    try {
+      // The locking here relies on each statement seeing what committed before it, whatever the server's default.
+      await tx.query('BEGIN ISOLATION LEVEL READ COMMITTED');
+      const result = await work(tx);
+      await tx.query(ending);
+      client.release();
+      return result;
+    } catch (error) {
+      // Closing the connection rolls back, and works when the server no longer answers.
+      client.release(true);
+      throw error;
+    }
+  }
+
+  close(): Promise<void> {
+    return this.pool.end();
+  }
+}
+
+async function run<Row extends object>(on: pg.Pool | pg.PoolClient, query: pg.QueryConfig): Promise<Row[]> {
+  return (await on.query<Row>(query).catch(rethrow)).rows;
+}
+
+function rethrow(error: unknown): never {
+  throw databaseFault(error);
+}

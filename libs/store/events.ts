@@ -1,0 +1,67 @@
+import type { Database, Sql } from './database.ts';
+
+export const EVENT_TYPES = [
+  'account.created',
+  'account.updated',
+  'account.closed',
+  'account.erased',
+  'reservation.created',
+  'reservation.released',
+  'reservation.expired',
+  'operation.failed',
+  'duplicate.marked',
+  'duplicate.kept',
+  'duplicate.discarded',
+] as const;
+
+export interface NewEvent {
+  type: (typeof EVENT_TYPES)[number];
+  /** Ids and the names of key types. Never a value, a scope or account data: events are not erased. */
+  data: Record<string, string | string[] | number | null | undefined>;
+}
+
+export interface FeedEvent extends NewEvent {
+  /** Its position in the feed, which is also the cursor to the events after it. */
+  id: string;
+  timestamp: string;
+}
+
+/** No fewer than the largest page, so that a short page means the reader has caught up. */
+const PLACED_AT_ONCE = 1000;
+
+/** Call it in the transaction that makes the change. */
+export async function appendEvents(sql: Sql, events: NewEvent[]): Promise<void> {
+  await sql.query('INSERT INTO events (type, data) SELECT * FROM unnest($1::text[], $2::json[])', [
+    events.map(({ type }) => type),
+    events.map(({ data }) => JSON.stringify(data)),
+  ]);
+}
+
+/**
+ * Numbers taken at insert become visible out of order, so a poller would skip a slow transaction's event. Positions are
+ * given after the commit instead, by one reader at a time. Writers share no lock.
+ */
+async function placeEvents(db: Database): Promise<void> {
+  if ((await db.query('SELECT FROM events WHERE position IS NULL ORDER BY seq LIMIT 1')).length === 0) return;
+  await db.transaction(async (tx) => {
+    // The two-integer form is a separate space from the locks on likeness.
+    await tx.query(`SELECT pg_advisory_xact_lock(hashtext('dibs.events'), 0)`);
+    await tx.query(
+      `WITH placed AS MATERIALIZED (
+         SELECT seq, nextval('event_positions') AS position
+         FROM (SELECT seq FROM events WHERE position IS NULL ORDER BY seq LIMIT $1) AS unplaced)
+       UPDATE events SET position = placed.position FROM placed WHERE events.seq = placed.seq`,
+      [PLACED_AT_ONCE],
+    );
+  });
+}
+
+export async function readEvents(db: Database, after: string, limit: number): Promise<FeedEvent[]> {
+  await placeEvents(db);
+  const rows = await db.query<Omit<FeedEvent, 'timestamp'> & { timestamp: Date }>(
+    `SELECT position AS id, type, created_at AS timestamp, data FROM events
+     WHERE position > $1 ORDER BY position LIMIT $2`,
+    [after, limit],
+  );
+  return rows.map((row) => ({ ...row, timestamp: row.timestamp.toISOString() }));
+}

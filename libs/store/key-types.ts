@@ -1,0 +1,53 @@
+import type { Config } from '../config/config.ts';
+import { Fault } from '../telemetry/fault.ts';
+import type { Database, Sql } from './database.ts';
+
+type KeyTypes = Config['keys'];
+
+const columns = (types: KeyTypes) => [[...types.keys()], [...types.values()].map((type) => type.fingerprint)];
+
+/** The types whose stored keys were made by other rules than these. */
+export async function findOutdatedTypes(sql: Sql, types: KeyTypes): Promise<string[]> {
+  const rows = await sql.query<{ type: string; fingerprint: string }>(
+    'SELECT type, fingerprint FROM key_types',
+  );
+  return rows
+    .filter(({ type, fingerprint }) => types.has(type) && types.get(type)?.fingerprint !== fingerprint)
+    .map(({ type }) => type);
+}
+
+/**
+ * Every transaction that brings in new keys calls this first. Reading the table holds a lock on it until the commit,
+ * so whoever locks it exclusively to change the rules has waited for all writers with the old ones.
+ */
+export async function assertCurrentRules(sql: Sql, types: KeyTypes): Promise<void> {
+  const outdated = await findOutdatedTypes(sql, types);
+  if (outdated.length === 0) return;
+  throw new Fault(
+    `The stored keys of ${outdated.join(', ')} were made by other rules than this configuration's. ` +
+      'Run "dibs rekey" to recompute them, or use the configuration that made them.',
+  );
+}
+
+/** Records the rules of types that are new or have no keys yet, and refuses other rules for those that have. */
+export async function registerKeyTypes(db: Database, types: KeyTypes): Promise<void> {
+  await db.query(
+    'INSERT INTO key_types SELECT * FROM unnest($1::text[], $2::text[]) ORDER BY 1 ON CONFLICT DO NOTHING',
+    columns(types),
+  );
+  if ((await findOutdatedTypes(db, types)).length === 0) return;
+  await db.transaction(async (tx) => {
+    await tx.query('LOCK TABLE key_types');
+    await tx.query(
+      `UPDATE key_types SET fingerprint = new.fingerprint
+       FROM unnest($1::text[], $2::text[]) AS new (type, fingerprint)
+       WHERE key_types.type = new.type
+         AND NOT EXISTS (SELECT FROM claims WHERE claims.type = new.type)
+         AND NOT EXISTS (
+           SELECT FROM operations, json_array_elements(plan->'keys') AS wanted
+           WHERE finished_at IS NULL AND wanted->>'type' = new.type)`,
+      columns(types),
+    );
+    await assertCurrentRules(tx, types);
+  });
+}

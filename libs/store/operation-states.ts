@@ -1,0 +1,83 @@
+// An operation moves from open to succeeded, or from open through undoing to failed. Every move names the state
+// that it leaves, so a step that is late or repeated does nothing.
+import { isProvisional, type Outcome, type Refusal } from '../registry/outcome.ts';
+import type { Plan } from '../registry/plan.ts';
+import type { Sql, Transaction } from './database.ts';
+import { appendEvents } from './events.ts';
+import { OPERATION, type Operation, type Step } from './operations.ts';
+
+/** The fence of every forward step: returns the plan only while the operation is open, and locks it so. */
+export async function enterStep(sql: Sql, id: string, step: Step, runId?: string): Promise<Plan | undefined> {
+  const [row] = await sql.query<{ plan: Plan }>(
+    `UPDATE operations SET begun = true, step = $2, run_id = coalesce($3, run_id),
+       provisioner_called = provisioner_called OR $2 = 'provision',
+       last_error = CASE WHEN step = $2 THEN last_error END
+     WHERE id = $1 AND state = 'open' RETURNING plan`,
+    [id, step, runId],
+  );
+  return row?.plan;
+}
+
+export async function markSucceeded(tx: Transaction, id: string, outcome: Outcome): Promise<void> {
+  await tx.query(
+    `UPDATE operations SET state = 'succeeded', outcome = $2, plan = NULL, step = 'done', last_error = NULL,
+       finished_at = now()
+     WHERE id = $1 AND state = 'open'`,
+    [id, JSON.stringify(outcome)],
+  );
+}
+
+/** Stops an open operation's forward steps. A closure that has begun cannot be stopped. */
+export async function markUndoing(sql: Sql, id: string, refusal: Refusal): Promise<void> {
+  await sql.query(
+    `UPDATE operations SET state = 'undoing', step = 'undo', outcome = $2
+     WHERE id = $1 AND state = 'open' AND NOT (kind = 'close' AND begun)`,
+    [id, JSON.stringify(refusal)],
+  );
+}
+
+/** Ends an operation that is undoing. Returns its answer, or nothing if it was not undoing. */
+export async function markFailed(tx: Transaction, id: string): Promise<Refusal | undefined> {
+  const [failed] = await tx.query<Operation & { outcome: Refusal }>(
+    `UPDATE operations SET state = 'failed', plan = NULL, step = 'done', finished_at = now()
+     WHERE id = $1 AND state = 'undoing' RETURNING ${OPERATION}`,
+    [id],
+  );
+  if (!failed) return undefined;
+  const { accountId, kind, outcome } = failed;
+  if (isProvisional(outcome))
+    await tx.query('UPDATE operations SET idempotency_key = NULL WHERE id = $1', [id]);
+  await appendEvents(tx, [
+    { type: 'operation.failed', data: { accountId, operationId: id, kind, reason: outcome.reason } },
+  ]);
+  return outcome;
+}
+
+/** Fails an operation that has done nothing yet. One that has begun is left to its workflow. */
+export async function abandon(tx: Transaction, id: string, refusal: Refusal): Promise<void> {
+  const untouched = await tx.query('SELECT FROM operations WHERE id = $1 AND NOT begun FOR UPDATE', [id]);
+  if (untouched.length === 0) return;
+  await markUndoing(tx, id, refusal);
+  await markFailed(tx, id);
+}
+
+/** Records the run that was started for an operation, unless a later one has taken over. */
+export async function noteFirstRun(sql: Sql, id: string, runId: string): Promise<void> {
+  await sql.query('UPDATE operations SET run_id = $2 WHERE id = $1 AND run_id IS NULL', [id, runId]);
+}
+
+export async function noteTakeover(sql: Sql, id: string, workflowId: string, runId: string): Promise<void> {
+  await sql.query(
+    'UPDATE operations SET workflow_id = $2, run_id = $3 WHERE id = $1 AND finished_at IS NULL',
+    [id, workflowId, runId],
+  );
+}
+
+/** A forward step that fails late, after the undoing began, does not hide what the operation is doing now. */
+export async function noteFault(sql: Sql, id: string, step: Step, cause: string): Promise<void> {
+  await sql.query(
+    `UPDATE operations SET step = $2, last_error = $3
+     WHERE id = $1 AND (state = 'open' OR (state = 'undoing' AND $2 IN ('undo', 'release')))`,
+    [id, step, cause],
+  );
+}

@@ -1,0 +1,154 @@
+import type { Outcome } from '../registry/outcome.ts';
+import type { Plan } from '../registry/plan.ts';
+import type { Sql } from './database.ts';
+
+export type Step = 'queued' | 'reserve' | 'provision' | 'commit' | 'close' | 'undo' | 'release' | 'done';
+
+export interface Operation {
+  id: string;
+  /** `direct`: a write of one transaction, with no workflow. Its row only remembers the answer. */
+  kind: Plan['kind'] | 'direct';
+  state: 'open' | 'undoing' | 'succeeded' | 'failed';
+  accountId: string | null;
+  /** Null once finished. */
+  plan: Plan | null;
+  /** While undoing, the answer that it will end with. */
+  outcome: Outcome | null;
+  requestDigest: string | null;
+  /** Whether any step has committed. */
+  begun: boolean;
+  provisionerCalled: boolean;
+  step: Step;
+  lastError: string | null;
+  workflowId: string | null;
+  runId: string | null;
+  createdAt: Date;
+  finishedAt: Date | null;
+  ageSeconds: number;
+}
+
+/** Digests of an Idempotency-Key and of the request that it came with. */
+export interface Idempotency {
+  key: string;
+  request: string;
+}
+
+export const OPERATION = `
+  id, kind, state, account_id AS "accountId", plan, outcome, request_digest AS "requestDigest", begun,
+  provisioner_called AS "provisionerCalled", step, last_error AS "lastError", workflow_id AS "workflowId",
+  run_id AS "runId", created_at AS "createdAt", finished_at AS "finishedAt",
+  extract(epoch FROM now() - created_at)::float AS "ageSeconds"`;
+
+/** How long a repeat of a request gets the same answer. */
+const REMEMBERED_DAYS = 7;
+
+/** Returns nothing if the Idempotency-Key is in use, or the account has an unfinished operation. */
+export async function insertOperation(
+  sql: Sql,
+  { id, plan, workflowId }: { id: string; plan: Plan; workflowId: string },
+  idempotency?: Idempotency,
+): Promise<Operation | undefined> {
+  const accountId = 'account' in plan ? plan.account.id : null;
+  const [row] = await sql.query<Operation>(
+    `INSERT INTO operations (id, kind, account_id, plan, workflow_id, idempotency_key, request_digest)
+     VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING RETURNING ${OPERATION}`,
+    [id, plan.kind, accountId, JSON.stringify(plan), workflowId, idempotency?.key, idempotency?.request],
+  );
+  return row;
+}
+
+/** False if the Idempotency-Key is in use. */
+export async function rememberOutcome(
+  sql: Sql,
+  idempotency: Idempotency,
+  outcome: Outcome,
+): Promise<boolean> {
+  const inserted = await sql.query(
+    `INSERT INTO operations (id, kind, state, step, finished_at, outcome, idempotency_key, request_digest)
+     VALUES (gen_random_uuid(), 'direct', 'succeeded', 'done', now(), $1, $2, $3)
+     ON CONFLICT DO NOTHING RETURNING id`,
+    [JSON.stringify(outcome), idempotency.key, idempotency.request],
+  );
+  return inserted.length === 1;
+}
+
+const select = (sql: Sql, where: string, values: unknown[], name?: string) =>
+  sql.query<Operation>(`SELECT ${OPERATION} FROM operations WHERE ${where}`, values, name);
+
+export async function findOperation(sql: Sql, id: string): Promise<Operation | undefined> {
+  return (await select(sql, 'id = $1', [id], 'find-operation'))[0];
+}
+
+export async function findByIdempotencyKey(sql: Sql, key: string): Promise<Operation | undefined> {
+  return (await select(sql, 'idempotency_key = $1', [key], 'find-by-idempotency-key'))[0];
+}
+
+/** The unfinished operations that have one of these ids, or run under this workflow ID. */
+export function findUnfinished(sql: Sql, ids: string[], workflowId: string): Promise<Operation[]> {
+  return select(sql, 'finished_at IS NULL AND (id = ANY($1) OR workflow_id = $2)', [ids, workflowId]);
+}
+
+export function findStuck(sql: Sql, olderThanMs: number): Promise<Operation[]> {
+  const where = `finished_at IS NULL AND created_at <= now() - $1 * interval '1 millisecond' ORDER BY created_at`;
+  return select(sql, where, [olderThanMs]);
+}
+
+const STATUS_FILTERS = {
+  pending: 'finished_at IS NULL',
+  succeeded: `state = 'succeeded'`,
+  failed: `state = 'failed'`,
+  any: 'true',
+};
+
+/** Oldest first, after the operation with the given id. */
+export function listOperations(
+  sql: Sql,
+  status: keyof typeof STATUS_FILTERS,
+  after: string | undefined,
+  limit: number,
+): Promise<Operation[]> {
+  // A cursor whose row has been forgotten is older than all that remain.
+  const where = `${STATUS_FILTERS[status]} AND kind <> 'direct'
+    AND (created_at, id) > (coalesce((SELECT created_at FROM operations WHERE id = $1), '-infinity'), $1)
+    ORDER BY created_at, id LIMIT $2`;
+  return select(sql, where, [after, limit]);
+}
+
+export async function measureUnfinished(sql: Sql): Promise<{ count: number; oldestSeconds: number }> {
+  const [row] = await sql.query<{ count: number; oldestSeconds: number }>(
+    `SELECT count(*)::int, coalesce(extract(epoch FROM now() - min(created_at)), 0)::float AS "oldestSeconds"
+     FROM operations WHERE finished_at IS NULL`,
+  );
+  return row ?? { count: 0, oldestSeconds: 0 };
+}
+
+/** Takes the unfinished operations that have gone unchecked longest, so that none waits behind the same stuck few. */
+export function takeForCheck(sql: Sql, uncheckedMs: number, limit: number): Promise<Operation[]> {
+  return sql.query<Operation>(
+    `UPDATE operations SET checked_at = now() WHERE id IN (
+       SELECT id FROM operations WHERE finished_at IS NULL AND checked_at <= now() - $1 * interval '1 millisecond'
+       ORDER BY checked_at LIMIT $2 FOR UPDATE SKIP LOCKED)
+     RETURNING ${OPERATION}`,
+    [uncheckedMs, limit],
+  );
+}
+
+/** Replaces the remembered answers about an account, which hold its values. */
+export async function replaceOutcomes(sql: Sql, accountId: string, outcome: Outcome): Promise<void> {
+  await sql.query(`UPDATE operations SET outcome = $2 WHERE account_id = $1 AND state = 'succeeded'`, [
+    accountId,
+    JSON.stringify(outcome),
+  ]);
+}
+
+export async function deleteOldOperations(sql: Sql, limit: number): Promise<number> {
+  const deleted = await sql.query(
+    `DELETE FROM operations WHERE id IN (
+       SELECT id FROM operations
+       WHERE created_at < now() - $1 * interval '1 day' AND finished_at < now() - $1 * interval '1 day'
+       LIMIT $2 FOR UPDATE SKIP LOCKED)
+     RETURNING id`,
+    [REMEMBERED_DAYS, limit],
+  );
+  return deleted.length;
+}

@@ -1,0 +1,88 @@
+import type { Reservation } from '../registry/account.ts';
+import type { ReservePlan } from '../registry/plan.ts';
+import { lockLikeness, vacateClaims } from './claims.ts';
+import type { Sql, Transaction } from './database.ts';
+
+/** Finds a reservation that has not expired, with the keys that it still holds. */
+export async function findReservation(sql: Sql, id: string): Promise<Reservation | undefined> {
+  const [row] = await sql.query<Omit<Reservation, 'expiresAt'> & { expiresAt: Date }>(
+    `SELECT id, reservations.scope,
+       json_object_agg(type, json_build_object('value', value, 'normalized', key) ORDER BY type) AS keys,
+       reservations.expires_at AS "expiresAt"
+     FROM reservations JOIN claims ON reservation_id = id
+     WHERE id = $1 AND reservations.expires_at > clock_timestamp() GROUP BY id`,
+    [id],
+  );
+  return row && { ...row, expiresAt: row.expiresAt.toISOString() };
+}
+
+const EXPIRY = `date_trunc('milliseconds', clock_timestamp()) + $2 * interval '1 second'`;
+
+/** Returns when it expires. */
+export async function insertReservation(tx: Transaction, plan: ReservePlan): Promise<string> {
+  const [row] = await tx.query<{ expires_at: Date }>(
+    `INSERT INTO reservations (id, expires_at, scope) VALUES ($1, ${EXPIRY}, $3) RETURNING expires_at`,
+    [plan.id, plan.ttlSeconds, plan.scope],
+  );
+  if (!row) throw new RangeError('An insert returned no row');
+  return row.expires_at.toISOString();
+}
+
+/** Locks a reservation, and then its claims. Whoever locks both does so in this order. */
+export async function lockReservation(tx: Transaction, id: string): Promise<{ inUse: boolean }> {
+  await tx.query('SELECT FROM reservations WHERE id = $1 FOR UPDATE', [id]);
+  const claims = await tx.query<{ operation_id: string | null }>(
+    'SELECT operation_id FROM claims WHERE reservation_id = $1 FOR UPDATE',
+    [id],
+  );
+  return { inUse: claims.some((claim) => claim.operation_id !== null) };
+}
+
+/** Returns the new expiry, or nothing if the reservation has ended. */
+export async function extendReservation(tx: Transaction, id: string, ttlSeconds: number) {
+  // Expiry is judged under the locks that a rival takes, or it could take a key or a look-alike in between.
+  const forms = await tx.query<{ form: string }>(
+    'SELECT unnest(likeness) AS form FROM claims WHERE reservation_id = $1',
+    [id],
+  );
+  await lockLikeness(
+    tx,
+    forms.map(({ form }) => form),
+  );
+  await lockReservation(tx, id);
+  const [row] = await tx.query<{ expires_at: Date }>(
+    `WITH extended AS (
+       UPDATE reservations SET expires_at = ${EXPIRY}
+       WHERE id = $1 AND expires_at > clock_timestamp() RETURNING id, expires_at)
+     UPDATE claims SET expires_at = extended.expires_at FROM extended
+     WHERE reservation_id = extended.id RETURNING extended.expires_at`,
+    [id, ttlSeconds],
+  );
+  return row?.expires_at.toISOString();
+}
+
+/** Ends reservations and frees their keys. */
+export async function deleteReservations(tx: Transaction, ids: string[]): Promise<void> {
+  await vacateClaims(tx, 'reservation_id = ANY($1)', [ids]);
+  await tx.query('DELETE FROM reservations WHERE id = ANY($1)', [ids]);
+}
+
+/** Ends a reservation whose keys have all gone to an account. */
+export async function deleteIfConsumed(tx: Transaction, id: string): Promise<void> {
+  await tx.query(
+    'DELETE FROM reservations WHERE id = $1 AND NOT EXISTS (SELECT FROM claims WHERE reservation_id = $1)',
+    [id],
+  );
+}
+
+/** Leaves out those that an unfinished operation is using. */
+export async function lockExpiredReservations(tx: Transaction, limit: number): Promise<string[]> {
+  const rows = await tx.query<{ id: string }>(
+    `SELECT id FROM reservations
+     WHERE expires_at <= now()
+       AND NOT EXISTS (SELECT FROM claims WHERE reservation_id = id AND operation_id IS NOT NULL)
+     LIMIT $1 FOR UPDATE SKIP LOCKED`,
+    [limit],
+  );
+  return rows.map(({ id }) => id);
+}

@@ -1,0 +1,63 @@
+import type { Client, WorkflowHandle, WorkflowStartOptions } from '@temporalio/client';
+import { WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/common';
+import { operationWorkflowId, TASK_QUEUE, type Workflows } from '../../workflows/contract.ts';
+import type { Operation } from '../store/operations.ts';
+import { callTemporal } from './call.ts';
+
+export type Run<Type extends keyof Workflows = keyof Workflows> = WorkflowHandle<Workflows[Type]> & {
+  firstExecutionRunId: string;
+};
+
+type StartOptions = Pick<
+  WorkflowStartOptions,
+  'workflowId' | 'staticSummary' | 'workflowExecutionTimeout'
+> & {
+  taskQueue?: string;
+  /** A workflow ID names a key, so this is how a run tells whose it is. */
+  operationId?: string;
+};
+
+/** Returns nothing if a run with this ID is open. */
+export async function startRun<Type extends keyof Workflows>(
+  client: Client,
+  type: Type,
+  args: Parameters<Workflows[Type]>,
+  { operationId, taskQueue = TASK_QUEUE, ...options }: StartOptions,
+): Promise<Run<Type> | undefined> {
+  const memo = operationId ? { operationId } : undefined;
+  try {
+    const start = () =>
+      client.workflow.start(type, { ...options, args, taskQueue, memo, requestEagerStart: true });
+    return await callTemporal(client, start);
+  } catch (error) {
+    if (error instanceof WorkflowExecutionAlreadyStartedError) return undefined;
+    throw error;
+  }
+}
+
+type RunOfOperation = Pick<Operation, 'id' | 'workflowId' | 'runId'>;
+
+/** The operation's run, if it is still open. */
+export async function findOpenRun(client: Client, { id, workflowId, runId }: RunOfOperation) {
+  if (!workflowId) return undefined;
+  try {
+    const run = await callTemporal(client, () =>
+      client.workflow.getHandle(workflowId, runId ?? undefined).describe(),
+    );
+    const isOpen = run.status.name === 'RUNNING' && run.memo?.operationId === id;
+    return isOpen ? client.workflow.getHandle(workflowId, run.runId) : undefined;
+  } catch (error) {
+    if (error instanceof WorkflowNotFoundError) return undefined;
+    throw error;
+  }
+}
+
+/** False if the operation's recovery is running already. */
+export async function startRecovery(client: Client, operationId: string): Promise<boolean> {
+  const run = await startRun(client, 'recoverOperation', [operationId], {
+    workflowId: operationWorkflowId(operationId),
+    staticSummary: 'Finish an operation whose workflow is gone',
+    operationId,
+  });
+  return run !== undefined;
+}

@@ -1,0 +1,61 @@
+// What callers and workflows agree on. All of it is stored in Temporal's histories, so it holds no private value.
+
+export const TASK_QUEUE = 'dibs';
+
+/** On a shared queue, operations that wait for their further keys would fill every slot that those keys need. */
+export const FURTHER_KEYS_QUEUE = 'dibs-further-keys';
+
+export const operationWorkflowId = (operationId: string) => `operation:${operationId}`;
+
+/** A key type's name has no dot, so this cannot be a key's ID. */
+export const webhookWorkflowId = (endpoint: string) => `dibs.webhook:${endpoint}`;
+
+export interface KeyId {
+  type: string;
+  workflowId: string;
+}
+
+export interface OperationInput {
+  operationId: string;
+  /** In the order they are taken. The first is the workflow's own. */
+  keys: KeyId[];
+  /** Set if there is a provisioner. */
+  giveUpAfterMs?: number;
+}
+
+export type ConflictCode = 'taken' | 'pending' | 'retained' | 'similar';
+
+export type Failure =
+  | { reason: 'conflict'; field: string; code: ConflictCode }
+  | { reason: 'provision_refused'; status: number }
+  | { reason: 'provision_failed' | 'cancelled' };
+
+/** `busy`: another operation is taking the key, and may yet fail. */
+export type Reserved = 'reserved' | 'busy' | Failure;
+
+export type OperationResult = { status: 'succeeded' } | { status: 'failed'; failure: Failure };
+
+export interface CleanupCounts {
+  /** Those whose recovery was started. */
+  operations: number;
+  reservations: number;
+  retentions: number;
+  idempotencyRecords: number;
+}
+
+export interface ScanCounts {
+  scanned: number;
+  marked: number;
+}
+
+export interface Workflows {
+  createAccount: (input: OperationInput) => Promise<OperationResult>;
+  changeAccount: (input: OperationInput) => Promise<OperationResult>;
+  closeAccount: (input: OperationInput) => Promise<OperationResult>;
+  createReservation: (input: OperationInput) => Promise<OperationResult>;
+  reserveFurtherKey: (operationId: string, type: string) => Promise<Reserved>;
+  recoverOperation: (operationId: string) => Promise<OperationResult>;
+  cleanUp: () => Promise<CleanupCounts>;
+  scanForDuplicates: () => Promise<ScanCounts>;
+  deliverEvents: (endpoint: string) => Promise<void>;
+}
