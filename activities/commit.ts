@@ -1,0 +1,83 @@
+import type { Outcome } from '../libs/registry/outcome.ts';
+import type { ChangePlan, CreatePlan, ReservePlan } from '../libs/registry/plan.ts';
+import type { Services } from '../libs/registry/services.ts';
+import { insertAccount, updateAccount } from '../libs/store/accounts.ts';
+import { grantClaims } from '../libs/store/claims.ts';
+import type { Transaction } from '../libs/store/database.ts';
+import { dropOpenDuplicates } from '../libs/store/duplicates.ts';
+import { appendEvents } from '../libs/store/events.ts';
+import { enterStep, markSucceeded } from '../libs/store/operation-states.ts';
+import { deleteIfConsumed, insertReservation, lockReservation } from '../libs/store/reservations.ts';
+import { retainKeys, trimRetentions } from '../libs/store/retentions.ts';
+import type { Failure } from '../workflows/contract.ts';
+import { operationRun } from './run.ts';
+
+export const commitActivities = ({ db, log }: Services) => ({
+  /** Makes the change, appends its event and finishes the operation, in one transaction. */
+  async commit(operationId: string): Promise<Failure | undefined> {
+    const result = await db.transaction(async (tx) => {
+      const plan = await enterStep(tx, operationId, 'commit', operationRun()?.runId);
+      if (!plan || plan.kind === 'close') return { reason: 'cancelled' } as const;
+      const applied = await apply(tx, operationId, plan);
+      if ('kind' in applied) await markSucceeded(tx, operationId, applied);
+      return applied;
+    });
+    if (!('kind' in result)) return result;
+    log.info({ operationId, outcome: result.kind }, 'Operation succeeded');
+    return undefined;
+  },
+});
+
+function apply(tx: Transaction, operationId: string, plan: CreatePlan | ChangePlan | ReservePlan) {
+  switch (plan.kind) {
+    case 'create':
+      return create(tx, operationId, plan);
+    case 'change':
+      return change(tx, operationId, plan);
+    case 'reserve':
+      return reserve(tx, operationId, plan);
+  }
+}
+
+async function create(tx: Transaction, operationId: string, plan: CreatePlan): Promise<Outcome | Failure> {
+  // Only an import can take an id from under an operation.
+  if (!(await insertAccount(tx, plan.account))) return { reason: 'conflict', field: 'id', code: 'taken' };
+  await ownKeys(tx, operationId, plan);
+  await appendEvents(tx, [{ type: 'account.created', data: eventData(operationId, plan, []) }]);
+  return { kind: 'created', account: plan.account };
+}
+
+async function change(tx: Transaction, operationId: string, plan: ChangePlan): Promise<Outcome | Failure> {
+  const { account, previous, givenUp } = plan;
+  if (!(await updateAccount(tx, account))) return { reason: 'conflict', field: 'id', code: 'pending' };
+  await retainKeys(tx, account.id, previous.keys, givenUp);
+  await ownKeys(tx, operationId, plan);
+  await trimRetentions(tx, account.id);
+  await dropOpenDuplicates(tx, account.id, Object.keys(givenUp));
+  await appendEvents(tx, [
+    { type: 'account.updated', data: eventData(operationId, plan, Object.keys(givenUp)) },
+  ]);
+  return { kind: 'changed', account };
+}
+
+async function reserve(tx: Transaction, operationId: string, plan: ReservePlan): Promise<Outcome> {
+  const { id: reservationId, keys } = plan;
+  const expiresAt = await insertReservation(tx, plan);
+  await grantClaims(tx, operationId, keys, { reservationId, expiresAt });
+  const keyTypes = keys.map(({ type }) => type).sort();
+  await appendEvents(tx, [{ type: 'reservation.created', data: { reservationId, operationId, keyTypes } }]);
+  return { kind: 'reserved', id: reservationId, expiresAt };
+}
+
+async function ownKeys(tx: Transaction, operationId: string, plan: CreatePlan | ChangePlan): Promise<void> {
+  const { reservationId, keys, account } = plan;
+  if (reservationId) await lockReservation(tx, reservationId);
+  await grantClaims(tx, operationId, keys, { account });
+  if (reservationId) await deleteIfConsumed(tx, reservationId);
+}
+
+function eventData(operationId: string, plan: CreatePlan | ChangePlan, givenUp: string[]) {
+  const { account, keys, reservationId } = plan;
+  const keyTypes = [...new Set([...keys.map(({ type }) => type), ...givenUp])].sort();
+  return { accountId: account.id, version: account.version, keyTypes, operationId, reservationId };
+}

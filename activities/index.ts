@@ -1,0 +1,64 @@
+import { ApplicationFailure } from '@temporalio/activity';
+import type { Services } from '../libs/registry/services.ts';
+import { noteFault } from '../libs/store/operation-states.ts';
+import type { Step } from '../libs/store/operations.ts';
+import { describeFault } from '../libs/telemetry/fault.ts';
+import { cleanupActivities } from './cleanup.ts';
+import { closeActivities } from './close.ts';
+import { commitActivities } from './commit.ts';
+import { provisionActivities } from './provision.ts';
+import { reserveActivities } from './reserve.ts';
+import { undoActivities } from './undo.ts';
+import { webhookActivities } from './webhooks.ts';
+
+const allActivities = (services: Services) => ({
+  ...reserveActivities(services),
+  ...provisionActivities(services),
+  ...commitActivities(services),
+  ...closeActivities(services),
+  ...undoActivities(services),
+  ...cleanupActivities(services),
+  ...webhookActivities(services),
+});
+
+export type Activities = ReturnType<typeof allActivities>;
+
+/** The activities that serve an operation, whose id is their first argument, and the step that each belongs to. */
+const STEPS: Record<string, Step | undefined> = {
+  reserveKey: 'reserve',
+  reserveThroughWorkflow: 'reserve',
+  provision: 'provision',
+  commit: 'commit',
+  close: 'close',
+  deleteAtProvisioner: 'provision',
+  letKeysGo: 'release',
+  takeOver: 'undo',
+  stop: 'undo',
+  undoAtProvisioner: 'undo',
+  releaseKeys: 'release',
+} satisfies Partial<Record<keyof Activities, Step>>;
+
+type Activity = (...args: never[]) => Promise<unknown>;
+
+/** Whatever an activity throws reaches Temporal, the log and the operation's row as a cause that quotes nothing. */
+export function createActivities(services: Services): Record<string, Activity> {
+  const guard = (name: string, activity: Activity): Activity => {
+    return async (...args) => {
+      try {
+        return await activity(...args);
+      } catch (error) {
+        const cause = describeFault(error);
+        const step = STEPS[name];
+        const operationId = step && String(args[0]);
+        services.log.warn({ operationId, activity: name, cause }, 'Step failed');
+        // The database may be the very thing that failed. Temporal shows the cause either way.
+        if (step && operationId)
+          await noteFault(services.db, operationId, step, cause).catch(() => undefined);
+        // Benign only keeps the SDK from logging it a second time.
+        throw ApplicationFailure.create({ message: cause, type: 'Fault', category: 'BENIGN' });
+      }
+    };
+  };
+  const entries = Object.entries<Activity>(allActivities(services));
+  return Object.fromEntries(entries.map(([name, activity]) => [name, guard(name, activity)]));
+}

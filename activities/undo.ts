@@ -1,0 +1,37 @@
+import { refusalFor } from '../libs/registry/outcome.ts';
+import type { Services } from '../libs/registry/services.ts';
+import { releaseClaims } from '../libs/store/claims.ts';
+import { markFailed, markUndoing, noteTakeover } from '../libs/store/operation-states.ts';
+import { findOperation } from '../libs/store/operations.ts';
+import { compensations } from '../libs/telemetry/metrics.ts';
+import type { Failure } from '../workflows/contract.ts';
+import { operationRun } from './run.ts';
+
+export const undoActivities = ({ db, log }: Services) => ({
+  /** Shuts the fence on the forward steps, and says how far they had come. */
+  async stop(operationId: string, failure: Failure): Promise<'keys' | 'provisioner' | 'succeeded'> {
+    await markUndoing(db, operationId, refusalFor(failure));
+    const operation = await findOperation(db, operationId);
+    if (operation?.state === 'succeeded') return 'succeeded';
+    return operation?.state === 'undoing' && operation.provisionerCalled ? 'provisioner' : 'keys';
+  },
+
+  async releaseKeys(operationId: string): Promise<void> {
+    const refusal = await db.transaction(async (tx) => {
+      const failed = await markFailed(tx, operationId);
+      if (failed) await releaseClaims(tx, operationId);
+      return failed;
+    });
+    if (!refusal) return;
+    compensations.inc({ reason: refusal.reason });
+    log.info({ operationId, outcome: refusal.reason }, 'Operation undone');
+  },
+
+  /** Makes the calling run the operation's own. All but a closure that has begun go back. */
+  async takeOver(operationId: string): Promise<'forward' | 'back'> {
+    const run = operationRun();
+    if (run) await noteTakeover(db, operationId, run.workflowId, run.runId);
+    await markUndoing(db, operationId, refusalFor({ reason: 'cancelled' }));
+    return (await findOperation(db, operationId))?.state === 'open' ? 'forward' : 'back';
+  },
+});

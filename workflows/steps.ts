@@ -1,0 +1,46 @@
+import {
+  isCancellation,
+  proxyActivities,
+  proxyLocalActivities,
+  setCurrentDetails,
+  type ActivityOptions,
+} from '@temporalio/workflow';
+import type { Activities } from '../activities/index.ts';
+
+/** A step is one short transaction or one call. Both give up by themselves before this. */
+const STEP_TIMEOUT = '15s';
+
+/** For ever, and often enough that work resumes within seconds of an outage's end. */
+const UNTIL_DONE = { initialInterval: '500ms', maximumInterval: '10s' } as const;
+
+/** Regular activities, retried until they succeed. The Web UI shows each with its summary and its last error. */
+export function durable(summary: string, options?: Partial<ActivityOptions>): Activities {
+  setCurrentDetails(`Step: ${summary}`);
+  return proxyActivities<Activities>({
+    summary,
+    startToCloseTimeout: STEP_TIMEOUT,
+    retry: UNTIL_DONE,
+    cancellationType: 'TRY_CANCEL',
+    ...options,
+  });
+}
+
+/** Local activities, which cost no round trip to Temporal, and give up after a second try. */
+export function local(summary: string): Activities {
+  setCurrentDetails(`Step: ${summary}`);
+  return proxyLocalActivities<Activities>({
+    summary,
+    startToCloseTimeout: STEP_TIMEOUT,
+    retry: { initialInterval: '100ms', maximumAttempts: 2 },
+  });
+}
+
+/** Runs a step locally. One that keeps failing goes on as a regular activity, where an operator can see why. */
+export async function step<T>(summary: string, run: (activities: Activities) => Promise<T>): Promise<T> {
+  try {
+    return await run(local(summary));
+  } catch (error) {
+    if (isCancellation(error)) throw error;
+    return run(durable(summary));
+  }
+}
