@@ -1,0 +1,82 @@
+import { Body, Controller, Delete, Get, Param, Patch, Post, Query, Res } from '@nestjs/common';
+import { ApiHeader } from '@nestjs/swagger';
+import type { Response } from 'express';
+import { accountId, accountSchema, type Account } from '../../../libs/registry/account.ts';
+import { NO_SUCH_ACCOUNT, refuseInvalid } from '../../../libs/registry/outcome.ts';
+import { Planner } from '../../../libs/registry/planner.ts';
+import { readKeyText } from '../../../libs/registry/read-keys.ts';
+import { Services } from '../../../libs/registry/services.ts';
+import { findOpenAccount, findOwner, listOpenAccounts } from '../../../libs/store/accounts.ts';
+import { Awaited, Documented } from '../http/openapi.ts';
+import { pageOf, toPage, type Page } from '../http/page.ts';
+import { Rejection } from '../http/problem.ts';
+import { replyTo, replyWithAccount, send } from '../http/reply.ts';
+import { readIfMatch } from '../writes/write-request.ts';
+import { Writes } from '../writes/writes.ts';
+import { changeBody, closeQuery, createBody, listQuery } from './accounts.schemas.ts';
+import type { ChangeBody, CloseQuery, CreateBody, ListQuery } from './accounts.schemas.ts';
+
+const Id = () => Param('id', { schema: accountId });
+const Conditional = () =>
+  ApiHeader({ name: 'If-Match', description: "The account's ETag. 412 if it has changed." });
+
+@Controller('v1/accounts')
+export class AccountsController {
+  constructor(
+    private readonly services: Services,
+    private readonly planner: Planner,
+    private readonly writes: Writes,
+  ) {}
+
+  @Post()
+  @Documented('Register an account with all its keys, or none', 201, accountSchema)
+  @Awaited()
+  async create(@Body({ schema: createBody }) body: CreateBody, @Res() response: Response): Promise<void> {
+    this.writes.send(response, await this.writes.operate(response, () => this.planner.create(body)));
+  }
+
+  @Get()
+  @Documented('Find the owner of a key, or list all accounts', 200, pageOf(accountSchema))
+  async list(@Query({ schema: listQuery }) query: ListQuery): Promise<Page<Account>> {
+    const { db, config } = this.services;
+    const { type, value, scope, after, limit } = query;
+    if (type === undefined || value === undefined) {
+      const rows = await listOpenAccounts(db, after, limit + 1);
+      return toPage(
+        rows,
+        limit,
+        (row) => row.seq,
+        (row) => row.account,
+      );
+    }
+    const { valid, errors } = readKeyText(config.keys, type, value, scope);
+    if (!valid[0] || errors.length > 0) throw new Rejection(replyTo(refuseInvalid(errors)));
+    const owner = await findOwner(db, valid[0].wanted);
+    return { items: owner ? [owner] : [], next: null };
+  }
+
+  @Get(':id')
+  @Documented('Read an account', 200, accountSchema)
+  async read(@Id() id: string, @Res() response: Response): Promise<void> {
+    const account = await findOpenAccount(this.services.db, id);
+    send(response, account ? replyWithAccount(account) : replyTo(NO_SUCH_ACCOUNT));
+  }
+
+  @Patch(':id')
+  @Documented('Change, add or remove keys, or replace the data', 200, accountSchema)
+  @Awaited()
+  @Conditional()
+  async change(@Id() id: string, @Body({ schema: changeBody }) body: ChangeBody, @Res() response: Response) {
+    const decide = () => this.planner.change(id, body, readIfMatch(response));
+    this.writes.send(response, await this.writes.operate(response, decide));
+  }
+
+  @Delete(':id')
+  @Documented('Close an account, or erase it', 204)
+  @Awaited()
+  @Conditional()
+  async close(@Id() id: string, @Query({ schema: closeQuery }) query: CloseQuery, @Res() response: Response) {
+    const decide = () => this.planner.close(id, { erase: query.erase === 'true' }, readIfMatch(response));
+    this.writes.send(response, await this.writes.operate(response, decide));
+  }
+}

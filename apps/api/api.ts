@@ -1,0 +1,64 @@
+import 'reflect-metadata';
+import type { Server } from 'node:http';
+import { isIPv6, type AddressInfo } from 'node:net';
+import { NestFactory } from '@nestjs/core';
+import type { NestExpressApplication } from '@nestjs/platform-express';
+import type { Services } from '../../libs/registry/services.ts';
+import { Fault, systemCause } from '../../libs/telemetry/fault.ts';
+import { ApiModule } from './api.module.ts';
+import { requireApiKey } from './http/api-keys.ts';
+import { ErrorsFilter } from './http/errors.filter.ts';
+import { jsonBody } from './http/json-body.ts';
+import { observe } from './http/observe.ts';
+import { serveOpenApi } from './http/openapi.ts';
+import { SchemaPipe } from './http/schema.pipe.ts';
+import { Writes } from './writes/writes.ts';
+
+/** On shutdown, a write gets this long to finish. Then it is answered 202, and another worker completes it. */
+const DRAIN_MS = 5000;
+/** Well inside the 30 s that orchestrators commonly allow between SIGTERM and SIGKILL. */
+const HANG_UP_MS = 15_000;
+const IDLE_SWEEP_MS = 50;
+/** Longer than a load balancer's usual 60 s, so that it never reuses a connection that is being closed. */
+const KEEP_ALIVE_MS = 65_000;
+
+export async function startApi(services: Services, { probesOnly }: { probesOnly: boolean }) {
+  const { HOST, PORT, DIBS_API_KEYS } = services.settings;
+  const app = await NestFactory.create<NestExpressApplication>(ApiModule.for(services, probesOnly), {
+    bodyParser: false,
+    logger: false,
+    abortOnError: false,
+  });
+  app.disable('x-powered-by').disable('etag').use(observe(services.log));
+  if (DIBS_API_KEYS.length > 0) app.use(requireApiKey(DIBS_API_KEYS));
+  app.use(jsonBody).useGlobalPipes(new SchemaPipe()).useGlobalFilters(new ErrorsFilter());
+  if (!probesOnly) {
+    serveOpenApi(app);
+    app
+      .getHttpAdapter()
+      .getInstance()
+      .get('/', (_request, response) => response.redirect('/docs'));
+  }
+
+  const server: Server = app.getHttpServer();
+  server.keepAliveTimeout = KEEP_ALIVE_MS;
+  await app.listen(PORT, HOST).catch((error: unknown) => {
+    const cause = systemCause(error);
+    if (cause === 'EADDRINUSE') throw new Fault(`Port ${PORT} is in use. Set PORT to another.`);
+    throw new Fault(`Dibs cannot listen on ${HOST}:${PORT} (${cause}). Check HOST and PORT.`);
+  });
+
+  return {
+    url: `http://${isIPv6(HOST) ? `[${HOST}]` : HOST}:${(server.address() as AddressInfo).port}`,
+    async stop(): Promise<void> {
+      app.get(Writes).follower.stopWaitingAt(Date.now() + DRAIN_MS);
+      // Closing refuses new connections, but leaves open those that are kept alive after their last answer.
+      server.prependListener('request', (_request, response) => response.setHeader('Connection', 'close'));
+      const sweep = setInterval(() => server.closeIdleConnections(), IDLE_SWEEP_MS);
+      const hangUp = setTimeout(() => server.closeAllConnections(), HANG_UP_MS);
+      await app.close();
+      clearInterval(sweep);
+      clearTimeout(hangUp);
+    },
+  };
+}

@@ -1,0 +1,56 @@
+import { Controller, Get, Param, Post, Query, Res } from '@nestjs/common';
+import type { Response } from 'express';
+import { z } from 'zod';
+import { keep, planDiscard } from '../../../libs/registry/duplicates.ts';
+import { Planner } from '../../../libs/registry/planner.ts';
+import { Services } from '../../../libs/registry/services.ts';
+import { listOpenDuplicates, type Duplicate } from '../../../libs/store/duplicates.ts';
+import { uuid } from '../http/fields.ts';
+import { Awaited, Documented, Repeatable } from '../http/openapi.ts';
+import { pageOf, pageQuery, toPage, type Page, type PageQuery } from '../http/page.ts';
+import { Writes } from '../writes/writes.ts';
+
+const duplicateSchema = z.object({
+  id: z.uuid(),
+  type: z.string(),
+  accountId: z.string().describe('The later account.'),
+  similarTo: z.string().describe('The earlier account.'),
+});
+
+const Id = () => Param('id', { schema: uuid });
+
+@Controller('v1/duplicates')
+export class DuplicatesController {
+  constructor(
+    private readonly services: Services,
+    private readonly planner: Planner,
+    private readonly writes: Writes,
+  ) {}
+
+  @Get()
+  @Documented('List pairs of accounts with similar keys', 200, pageOf(duplicateSchema))
+  async list(@Query({ schema: pageQuery }) { after, limit }: PageQuery): Promise<Page<Duplicate>> {
+    const rows = await listOpenDuplicates(this.services.db, after, limit + 1);
+    return toPage(
+      rows,
+      limit,
+      (row) => row.seq,
+      ({ seq, ...duplicate }) => duplicate,
+    );
+  }
+
+  @Post(':id/keep')
+  @Documented('Keep both accounts, and never mark the pair again', 204)
+  @Repeatable()
+  async keep(@Id() id: string, @Res() response: Response): Promise<void> {
+    this.writes.send(response, await this.writes.transact(response, (tx) => keep(tx, id)));
+  }
+
+  @Post(':id/discard')
+  @Documented('Close the later account', 204)
+  @Awaited()
+  async discard(@Id() id: string, @Res() response: Response): Promise<void> {
+    const decide = () => planDiscard(this.services.db, this.planner, id);
+    this.writes.send(response, await this.writes.operate(response, decide));
+  }
+}

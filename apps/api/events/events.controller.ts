@@ -1,0 +1,25 @@
+import { Controller, Get, Query } from '@nestjs/common';
+import { z } from 'zod';
+import { Services } from '../../../libs/registry/services.ts';
+import { EVENT_TYPES, readEvents, type FeedEvent } from '../../../libs/store/events.ts';
+import { Documented } from '../http/openapi.ts';
+import { pageOf, pageQuery, type Page, type PageQuery } from '../http/page.ts';
+
+const eventSchema = z.object({
+  id: z.string(),
+  type: z.enum(EVENT_TYPES),
+  timestamp: z.iso.datetime(),
+  data: z.record(z.string(), z.unknown()),
+});
+
+@Controller('v1/events')
+export class EventsController {
+  constructor(private readonly services: Services) {}
+
+  @Get()
+  @Documented('Read the event feed. `next` is always a cursor to poll with', 200, pageOf(eventSchema))
+  async list(@Query({ schema: pageQuery }) { after, limit }: PageQuery): Promise<Page<FeedEvent>> {
+    const items = await readEvents(this.services.db, after, limit);
+    return { items, next: items.at(-1)?.id ?? after };
+  }
+}

@@ -1,0 +1,39 @@
+import { collectDefaultMetrics, Gauge, register, type Registry } from 'prom-client';
+import type { Services } from '../../../libs/registry/services.ts';
+import { measureUnfinished } from '../../../libs/store/operations.ts';
+import { endpointId, measureLagSeconds } from '../../../libs/store/webhooks.ts';
+
+/** A scrape must work while the database is down. Its gauges then read NaN, not their last value. */
+const orUnknown = (measure: Promise<number>) => measure.catch(() => NaN);
+
+/** Adds the gauges that are read from the database at each scrape, and so are the same on every process. */
+export function registerGauges({ db, config, digest }: Services): Registry {
+  collectDefaultMetrics();
+  new Gauge({
+    name: 'dibs_open_operations',
+    help: 'Operations that have not finished.',
+    async collect() {
+      this.set(await orUnknown(measureUnfinished(db).then(({ count }) => count)));
+    },
+  });
+  new Gauge({
+    name: 'dibs_oldest_open_operation_age_seconds',
+    help: 'Age of the oldest operation that has not finished, or 0.',
+    async collect() {
+      this.set(await orUnknown(measureUnfinished(db).then(({ oldestSeconds }) => oldestSeconds)));
+    },
+  });
+  new Gauge({
+    name: 'dibs_webhook_lag_seconds',
+    help: 'Age of the next event that an endpoint is owed, or 0.',
+    labelNames: ['endpoint', 'host'],
+    async collect() {
+      for (const { url } of config.webhooks) {
+        const endpoint = endpointId(url, digest);
+        const lag = measureLagSeconds(db, endpoint).then((seconds) => seconds ?? 0);
+        this.set({ endpoint, host: new URL(url).host }, await orUnknown(lag));
+      }
+    },
+  });
+  return register;
+}

@@ -1,0 +1,52 @@
+import { Controller, Get, Res } from '@nestjs/common';
+import { ApiExcludeController } from '@nestjs/swagger';
+import type { Response } from 'express';
+import { Registry } from 'prom-client';
+import { Services } from '../../../libs/registry/services.ts';
+import { assertCurrentRules } from '../../../libs/store/key-types.ts';
+import { describeFault } from '../../../libs/telemetry/fault.ts';
+import { pingTemporal } from '../../../libs/temporal/connect.ts';
+import { problem } from '../http/problem.ts';
+import { send } from '../http/reply.ts';
+
+@ApiExcludeController()
+@Controller()
+export class HealthController {
+  constructor(
+    private readonly services: Services,
+    private readonly metrics: Registry,
+  ) {}
+
+  /** Depends on nothing: restarting Dibs would not bring back a server that is down. */
+  @Get('healthz')
+  live() {
+    return { status: 'ok' };
+  }
+
+  /** Ready means that a write could be recorded and started now. A worker that fails ends its process. */
+  @Get('readyz')
+  async ready(@Res() response: Response): Promise<void> {
+    const { db, config, temporal, log } = this.services;
+    const probes = { database: assertCurrentRules(db, config.keys), temporal: pingTemporal(temporal) };
+    const failures = Object.entries(probes).map(([field, probe]) =>
+      probe.then(
+        () => [],
+        (error: unknown) => {
+          log.warn({ dependency: field, cause: describeFault(error) }, 'Not ready');
+          return [
+            { field, code: 'unavailable', message: 'Dibs cannot use this now. The log has the cause.' },
+          ];
+        },
+      ),
+    );
+    const errors = (await Promise.all(failures)).flat();
+    const ok = { status: 200, body: { status: 'ok' } };
+    send(response, errors.length > 0 ? problem(503, 'Dibs is not ready.', errors) : ok);
+  }
+
+  @Get('metrics')
+  async scrape(@Res() response: Response): Promise<void> {
+    const text = await this.metrics.metrics();
+    response.setHeader('Content-Type', this.metrics.contentType).end(text);
+  }
+}

@@ -1,0 +1,27 @@
+// The fields that several resources share.
+import { z } from 'zod';
+import { keyValue } from '../../../libs/registry/account.ts';
+import { isObject } from '../../../libs/registry/data.ts';
+
+/** Each key after the first costs a workflow. */
+const MAX_KEYS = 10;
+
+const keysOf = <Value extends z.ZodType>(value: Value) =>
+  z.preprocess(
+    (keys, context) => {
+      // A record would drop this one name without a word.
+      if (isObject(keys) && Object.hasOwn(keys, '__proto__')) context.addIssue('__proto__ is not a key type');
+      return keys;
+    },
+    z
+      .record(z.string(), value)
+      .refine((keys) => Object.keys(keys).length <= MAX_KEYS, `A request can have at most ${MAX_KEYS} keys`),
+  );
+
+export const keys = keysOf(keyValue).meta({ example: { email: 'mira@example.com', username: 'mira' } });
+
+export const keyChanges = keysOf(keyValue.nullable()).meta({ example: { username: 'mira.k' } });
+
+export const scope = z.string().nullish().describe('What the keys of scoped types are unique within.');
+
+export const uuid = z.guid('Use the id that Dibs gave').toLowerCase();

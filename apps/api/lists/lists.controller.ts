@@ -1,0 +1,72 @@
+import { Controller, Delete, Get, Param, Put, Query, Res } from '@nestjs/common';
+import type { Response } from 'express';
+import { z } from 'zod';
+import { listName } from '../../../libs/config/rule.ts';
+import { isStorable } from '../../../libs/registry/data.ts';
+import { Services } from '../../../libs/registry/services.ts';
+import type { Transaction } from '../../../libs/store/database.ts';
+import { addEntry, listEntries, removeEntry } from '../../../libs/store/lists.ts';
+import { Documented, Repeatable } from '../http/openapi.ts';
+import { limit, pageOf, toPage, type Page } from '../http/page.ts';
+import { Writes } from '../writes/writes.ts';
+
+/** The longest key is an email address. */
+const MAX_ENTRY_LENGTH = 254;
+
+const entry = z
+  .string()
+  .max(MAX_ENTRY_LENGTH)
+  .refine(
+    (value) => isStorable(value) && value.trim() !== '',
+    'An entry cannot be blank or hold a NUL character',
+  );
+
+const listQuery = z.strictObject({ after: entry.optional(), limit });
+type ListQuery = z.output<typeof listQuery>;
+
+const List = () => Param('list', { schema: listName });
+const Entry = () => Param('value', { schema: entry });
+
+@Controller('v1/lists/:list/entries')
+export class ListsController {
+  constructor(
+    private readonly services: Services,
+    private readonly writes: Writes,
+  ) {}
+
+  @Get()
+  @Documented("Read a list's entries", 200, pageOf(z.object({ value: z.string() })))
+  async list(
+    @List() list: string,
+    @Query({ schema: listQuery }) query: ListQuery,
+  ): Promise<Page<{ value: string }>> {
+    const values = await listEntries(this.services.db, list, query.after, query.limit + 1);
+    return toPage(
+      values,
+      query.limit,
+      (value) => value,
+      (value) => ({ value }),
+    );
+  }
+
+  @Put(':value')
+  @Documented('Add an entry', 204)
+  @Repeatable()
+  add(@List() list: string, @Entry() value: string, @Res() response: Response): Promise<void> {
+    return this.edit(response, (tx) => addEntry(tx, list, value));
+  }
+
+  @Delete(':value')
+  @Documented('Remove an entry, spelled as it was added', 204)
+  @Repeatable()
+  remove(@List() list: string, @Entry() value: string, @Res() response: Response): Promise<void> {
+    return this.edit(response, (tx) => removeEntry(tx, list, value));
+  }
+
+  private async edit(response: Response, change: (tx: Transaction) => Promise<void>): Promise<void> {
+    this.writes.send(
+      response,
+      await this.writes.transact(response, (tx) => change(tx).then(() => ({ kind: 'done' }))),
+    );
+  }
+}

@@ -1,0 +1,65 @@
+import { Controller, Get, Param, Post, Query, Res } from '@nestjs/common';
+import type { Response } from 'express';
+import { z } from 'zod';
+import { cancel, NO_SUCH_OPERATION } from '../../../libs/registry/cancel.ts';
+import { withHeldKeys } from '../../../libs/registry/reservations.ts';
+import { Services } from '../../../libs/registry/services.ts';
+import { findOperation, listOperations, type Operation } from '../../../libs/store/operations.ts';
+import { uuid } from '../http/fields.ts';
+import { Documented } from '../http/openapi.ts';
+import { limit, pageOf, toPage, type Page } from '../http/page.ts';
+import { Rejection } from '../http/problem.ts';
+import { replyTo, send } from '../http/reply.ts';
+import { operationSchema, operationStatus, replyWithOperation, viewOperation } from './operation.view.ts';
+import type { OperationView } from './operation.view.ts';
+
+const listQuery = z.strictObject({ status: operationStatus.optional(), after: uuid.optional(), limit });
+type ListQuery = z.output<typeof listQuery>;
+
+const Id = () => Param('id', { schema: uuid });
+
+@Controller('v1/operations')
+export class OperationsController {
+  constructor(private readonly services: Services) {}
+
+  @Get()
+  @Documented('List operations, oldest first', 200, pageOf(operationSchema))
+  async list(
+    @Query({ schema: listQuery }) { status, after, limit }: ListQuery,
+  ): Promise<Page<OperationView>> {
+    const views: OperationView[] = [];
+    for (const operation of await listOperations(this.services.db, status ?? 'any', after, limit + 1)) {
+      views.push(await this.view(operation));
+    }
+    return toPage(
+      views,
+      limit,
+      (view) => view.id,
+      (view) => view,
+    );
+  }
+
+  @Get(':id')
+  @Documented('Read an operation, and its result once it has one', 200, operationSchema)
+  async read(@Id() id: string): Promise<OperationView> {
+    const operation = await findOperation(this.services.db, id);
+    if (!operation) throw new Rejection(replyTo(NO_SUCH_OPERATION));
+    return this.view(operation);
+  }
+
+  @Post(':id/cancel')
+  @Documented('Stop an operation and undo what it did', 202, operationSchema)
+  async cancel(@Id() id: string, @Res() response: Response): Promise<void> {
+    const result = await cancel(this.services, id);
+    send(
+      response,
+      result.kind === 'refused' ? replyTo(result) : replyWithOperation(this.services.settings, result),
+    );
+  }
+
+  private async view(operation: Operation): Promise<OperationView> {
+    const { db, settings } = this.services;
+    const outcome = operation.outcome && (await withHeldKeys(db, operation.outcome));
+    return viewOperation(settings, { ...operation, outcome });
+  }
+}

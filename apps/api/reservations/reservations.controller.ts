@@ -1,0 +1,81 @@
+import { Body, Controller, Delete, Get, Param, Patch, Post, Res } from '@nestjs/common';
+import type { Response } from 'express';
+import { z } from 'zod';
+import { reservationSchema, type Reservation } from '../../../libs/registry/account.ts';
+import { Planner } from '../../../libs/registry/planner.ts';
+import { readKeys } from '../../../libs/registry/read-keys.ts';
+import { extend, NO_SUCH_RESERVATION, release, withHeldKeys } from '../../../libs/registry/reservations.ts';
+import { Services } from '../../../libs/registry/services.ts';
+import { findReservation } from '../../../libs/store/reservations.ts';
+import { keys, scope, uuid } from '../http/fields.ts';
+import { Awaited, Documented, Repeatable } from '../http/openapi.ts';
+import { Rejection } from '../http/problem.ts';
+import { replyTo } from '../http/reply.ts';
+import { Writes } from '../writes/writes.ts';
+
+const DEFAULT_TTL_SECONDS = 600;
+/** Thirty days. A longer hold is ownership, and should be an account. */
+const MAX_TTL_SECONDS = 30 * 24 * 3600;
+
+const ttlSeconds = z.int().min(1).max(MAX_TTL_SECONDS).describe('Counted from now.');
+const createBody = z.strictObject({ keys, scope, ttlSeconds: ttlSeconds.default(DEFAULT_TTL_SECONDS) });
+const extendBody = z.strictObject({ ttlSeconds });
+type CreateBody = z.output<typeof createBody>;
+type ExtendBody = z.output<typeof extendBody>;
+
+const Id = () => Param('id', { schema: uuid });
+
+@Controller('v1/reservations')
+export class ReservationsController {
+  constructor(
+    private readonly services: Services,
+    private readonly planner: Planner,
+    private readonly writes: Writes,
+  ) {}
+
+  @Post()
+  @Documented('Hold keys for a while', 201, reservationSchema)
+  @Awaited()
+  async create(
+    @Body({ schema: createBody }) { ttlSeconds, ...draft }: CreateBody,
+    @Res() response: Response,
+  ) {
+    const answer = await this.writes.operate(response, () => this.planner.reserve(draft, ttlSeconds));
+    this.writes.send(response, answer.kind === 'reserved' ? { ...answer, held: this.asked(draft) } : answer);
+  }
+
+  @Get(':id')
+  @Documented('Read a reservation', 200, reservationSchema)
+  async read(@Id() id: string): Promise<Reservation> {
+    const reservation = await findReservation(this.services.db, id);
+    if (!reservation) throw new Rejection(replyTo(NO_SUCH_RESERVATION));
+    return reservation;
+  }
+
+  @Patch(':id')
+  @Documented('Set a new expiry', 200, reservationSchema)
+  @Repeatable()
+  async extend(@Id() id: string, @Body({ schema: extendBody }) body: ExtendBody, @Res() response: Response) {
+    const answer = await this.writes.transact(response, (tx) => extend(tx, id, body.ttlSeconds));
+    this.writes.send(
+      response,
+      answer.kind === 'extended' ? await withHeldKeys(this.services.db, answer) : answer,
+    );
+  }
+
+  @Delete(':id')
+  @Documented('Release a reservation', 204)
+  @Repeatable()
+  async release(@Id() id: string, @Res() response: Response): Promise<void> {
+    this.writes.send(response, await this.writes.transact(response, (tx) => release(tx, id)));
+  }
+
+  /** A repeat brings the same values with it, so it gets the same answer even after Dibs has dropped them. */
+  private asked(draft: Omit<CreateBody, 'ttlSeconds'>): Pick<Reservation, 'scope' | 'keys'> {
+    const { scope, valid } = readKeys(this.services.config.keys, draft.keys, draft.scope);
+    const held = valid.map(
+      ({ type, key }) => [type.name, { value: key.value, normalized: key.normalized }] as const,
+    );
+    return { scope, keys: Object.fromEntries(held) };
+  }
+}

@@ -1,0 +1,92 @@
+import { refuse, type Outcome } from '../../../libs/registry/outcome.ts';
+import type { Services } from '../../../libs/registry/services.ts';
+import { noteFirstRun } from '../../../libs/store/operation-states.ts';
+import { findByIdempotencyKey, findOperation, type Operation } from '../../../libs/store/operations.ts';
+import { callTemporal } from '../../../libs/temporal/call.ts';
+import type { Run } from '../../../libs/temporal/runs.ts';
+import type { WriteRequest } from './write-request.ts';
+
+export type Answer = Outcome | { kind: 'unfinished'; operation: Operation };
+
+/** Without a run to wait on, this is how late an answer may be. */
+const POLL_MS = 100;
+/** With one, polling only covers for a Temporal that has stopped answering. */
+const POLL_BESIDE_RUN_MS = 2000;
+
+const KEY_REUSED = refuse(
+  'idempotency_key_reused',
+  'This Idempotency-Key came with another request before. Use a new key for each new request.',
+);
+
+const ignore = () => undefined;
+
+/** Waits for operations to finish. The answer always comes from the operation's row, never from Temporal. */
+export class Follower {
+  private lastCall = Infinity;
+
+  constructor(private readonly services: Services) {}
+
+  /** From then on, answers 202 rather than keep a request waiting. */
+  stopWaitingAt(time: number): void {
+    this.lastCall = time;
+  }
+
+  /** The answer of an earlier request with the same Idempotency-Key, if there was one. */
+  async followTwin(request: WriteRequest): Promise<Answer | undefined> {
+    const { idempotency } = request;
+    const twin = idempotency && (await findByIdempotencyKey(this.services.db, idempotency.key));
+    if (!twin) return undefined;
+    return twin.requestDigest === idempotency.request ? this.follow(request, twin) : KEY_REUSED;
+  }
+
+  /** Never throws: once an operation is recorded, not knowing its outcome is a 202 and not an error. */
+  async follow(request: WriteRequest, operation: Operation, run?: Run): Promise<Answer> {
+    const { db } = this.services;
+    const timeLeft = () =>
+      request.isAbandoned() ? 0 : Math.min(request.deadline, this.lastCall) - Date.now();
+    request.noteOperation(operation.id);
+
+    const watch = run && timeLeft() > 0 ? this.watch(run, timeLeft()) : undefined;
+    while (!operation.finishedAt) {
+      await pause(Math.min(timeLeft(), watch?.open ? POLL_BESIDE_RUN_MS : POLL_MS), watch);
+      operation = (await findOperation(db, operation.id).catch(ignore)) ?? operation;
+      if (timeLeft() <= 0) break;
+    }
+    if (operation.finishedAt && operation.outcome) return operation.outcome;
+
+    // A run records itself at its first step. With no worker there has been none, and the answer should still link to it.
+    if (run && !operation.runId) await noteFirstRun(db, operation.id, run.firstExecutionRunId).catch(ignore);
+    return {
+      kind: 'unfinished',
+      operation: { ...operation, runId: operation.runId ?? run?.firstExecutionRunId ?? null },
+    };
+  }
+
+  private watch(run: Run, timeoutMs: number): Watch {
+    const watch: Watch = { open: true };
+    void callTemporal<unknown>(this.services.temporal, () => run.result(), timeoutMs)
+      .catch(ignore)
+      .then(() => {
+        watch.open = false;
+        watch.onClose?.();
+      });
+    return watch;
+  }
+}
+
+interface Watch {
+  open: boolean;
+  onClose?: () => void;
+}
+
+/** Ends early if the watched run closes. */
+function pause(ms: number, watch?: Watch): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, Math.max(0, ms));
+    if (!watch) return;
+    watch.onClose = () => {
+      clearTimeout(timer);
+      resolve();
+    };
+  });
+}

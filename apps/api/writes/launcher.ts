@@ -1,0 +1,98 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { keyWorkflowId } from '../../../libs/registry/key.ts';
+import { conflict, refuse, refuseConflicts, type Refusal } from '../../../libs/registry/outcome.ts';
+import type { Plan } from '../../../libs/registry/plan.ts';
+import type { Services } from '../../../libs/registry/services.ts';
+import { findVersion } from '../../../libs/store/accounts.ts';
+import { assertCurrentRules } from '../../../libs/store/key-types.ts';
+import { abandon } from '../../../libs/store/operation-states.ts';
+import { insertOperation, type Idempotency, type Operation } from '../../../libs/store/operations.ts';
+import { describeFault } from '../../../libs/telemetry/fault.ts';
+import { startRun, type Run } from '../../../libs/temporal/runs.ts';
+import { operationWorkflowId, type KeyId } from '../../../workflows/contract.ts';
+
+const WORKFLOWS = {
+  create: { type: 'createAccount', summary: 'Create an account' },
+  change: { type: 'changeAccount', summary: 'Change an account' },
+  close: { type: 'closeAccount', summary: 'Close an account' },
+  reserve: { type: 'createReservation', summary: 'Create a reservation' },
+} as const;
+
+/** A run that is in the way has most often committed already, and is a moment from closing. */
+const WAITS_FOR_OPEN_RUN_MS = [25, 50, 100, 200, 400, 800, 1500];
+
+const NOT_STARTED = refuse(
+  'service_unavailable',
+  'The workflow could not be started. Try again, with the same Idempotency-Key if there was one.',
+);
+
+/** The version that the account must still be at for the plan to hold. */
+function plannedVersion(plan: Exclude<Plan, { kind: 'reserve' }>): number | undefined {
+  if (plan.kind === 'create') return undefined;
+  return plan.kind === 'change' ? plan.previous.version : plan.account.version;
+}
+
+/** Records operations, and starts their workflows. */
+export class Launcher {
+  constructor(private readonly services: Services) {}
+
+  keyIds(plan: Plan): KeyId[] {
+    const { config, digest } = this.services;
+    return plan.keys.map((key) => ({
+      type: key.type,
+      workflowId: keyWorkflowId(key, config.keys.get(key.type)?.public ?? false, digest),
+    }));
+  }
+
+  /** Returns nothing if the plan no longer holds: its account is busy or has changed, or its twin came first. */
+  record(plan: Plan, idempotency?: Idempotency): Promise<Operation | undefined> {
+    const { db, config } = this.services;
+    const id = randomUUID();
+    const workflowId = this.keyIds(plan)[0]?.workflowId ?? operationWorkflowId(id);
+    return db.transaction(async (tx) => {
+      await assertCurrentRules(tx, config.keys);
+      const operation = await insertOperation(tx, { id, plan, workflowId }, idempotency);
+      // Read after the insert, which makes this the account's one unfinished operation: the version cannot move now.
+      if (!operation || plan.kind === 'reserve') return operation;
+      if ((await findVersion(tx, plan.account.id)) === plannedVersion(plan)) return operation;
+      tx.discard();
+      return undefined;
+    });
+  }
+
+  /** Never throws. Without a run, the operation has been failed, or else its fate is for the database to tell. */
+  async start(operationId: string, plan: Plan): Promise<Run | undefined> {
+    const { db, log } = this.services;
+    const warn = (error: unknown) =>
+      log.warn({ operationId, cause: describeFault(error) }, 'Operation not started');
+    let refusal: Refusal;
+    try {
+      const run = await this.startWhenFree(operationId, plan);
+      if (run) return run;
+      refusal = refuseConflicts([conflict(plan.keys[0] ? `keys.${plan.keys[0].type}` : 'id', 'pending')]);
+    } catch (error) {
+      warn(error);
+      refusal = NOT_STARTED;
+    }
+    // A start that timed out may have happened. If so, the fence decides between it and this.
+    await db.transaction((tx) => abandon(tx, operationId, refusal)).catch(warn);
+    return undefined;
+  }
+
+  private async startWhenFree(operationId: string, plan: Plan): Promise<Run | undefined> {
+    const { temporal, config } = this.services;
+    const { type, summary } = WORKFLOWS[plan.kind];
+    const keys = this.keyIds(plan);
+    const start = () =>
+      startRun(temporal, type, [{ operationId, keys, giveUpAfterMs: config.provision?.giveUpAfter }], {
+        operationId,
+        workflowId: keys[0]?.workflowId ?? operationWorkflowId(operationId),
+        staticSummary: keys.length > 0 ? `${summary}: ${keys.map((key) => key.type).join(', ')}` : summary,
+      });
+
+    let run = await start();
+    for (const wait of WAITS_FOR_OPEN_RUN_MS) run ??= await sleep(wait).then(start);
+    return run;
+  }
+}

@@ -1,0 +1,63 @@
+import type { Request, Response } from 'express';
+import { isObject } from '../../../libs/registry/data.ts';
+import type { Digest } from '../../../libs/registry/key.ts';
+import type { Expected } from '../../../libs/registry/planner.ts';
+import type { Idempotency } from '../../../libs/store/operations.ts';
+import { noteInLog } from '../http/observe.ts';
+import { reject } from '../http/problem.ts';
+
+export const DEFAULT_WAIT_MS = 10_000;
+/** Proxies commonly give up on a request at about a minute. */
+const MAX_WAIT_MS = 60_000;
+const MAX_IDEMPOTENCY_KEY_LENGTH = 255;
+
+/** What the machinery of a write needs to know of its HTTP request. */
+export interface WriteRequest {
+  idempotency?: Idempotency;
+  /** When to stop waiting for the outcome, and answer 202. */
+  deadline: number;
+  /** True once the client has hung up. */
+  isAbandoned(): boolean;
+  /** Ties the request's log line to its operation. */
+  noteOperation(id: string): void;
+}
+
+export function readWriteRequest(response: Response, digest: Digest): WriteRequest {
+  const wait = /(?:^|,)\s*wait\s*=\s*"?(\d+)/i.exec(response.req.get('Prefer') ?? '')?.[1];
+  return {
+    idempotency: readIdempotency(response.req, digest),
+    deadline: Date.now() + (wait ? Math.min(Number(wait) * 1000, MAX_WAIT_MS) : DEFAULT_WAIT_MS),
+    isAbandoned: () => response.closed,
+    noteOperation: (operationId) => noteInLog(response, { operationId }),
+  };
+}
+
+function readIdempotency(request: Request, digest: Digest): Idempotency | undefined {
+  const key = request.get('Idempotency-Key');
+  if (key === undefined) return undefined;
+  if (key === '' || key.length > MAX_IDEMPOTENCY_KEY_LENGTH) {
+    reject(
+      400,
+      `An Idempotency-Key has 1 to ${MAX_IDEMPOTENCY_KEY_LENGTH} characters. A UUID is a good one.`,
+    );
+  }
+  const { method, path, query } = request;
+  const asked = JSON.stringify([method, path, query, request.get('If-Match'), request.body], inFieldOrder);
+  // Anyone may call the public routes, so their keys must not be able to use up those of the API's own callers.
+  const caller = path.startsWith('/public/') ? 'public' : 'api';
+  return { key: digest(`${caller} ${key}`), request: digest(asked) };
+}
+
+/** Makes a request the same one whatever the order of its fields. */
+function inFieldOrder(_name: string, value: unknown): unknown {
+  return isObject(value)
+    ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
+    : value;
+}
+
+/** The versions that an If-Match header accepts. A weak or foreign tag matches none. */
+export function readIfMatch(response: Response): Expected {
+  const header = response.req.get('If-Match');
+  if (header === undefined || header.trim() === '*') return undefined;
+  return header.split(',').map((tag) => Number(/^\s*"?(\d+)"?\s*$/.exec(tag)?.[1]));
+}

@@ -1,0 +1,71 @@
+import { lockDataDir } from '../../infra/embedded/data-dir.ts';
+import { assertPortFree } from '../../infra/embedded/ports.ts';
+import { startPostgres } from '../../infra/embedded/postgres.ts';
+import { startTemporal } from '../../infra/embedded/temporal.ts';
+import { findConfigFile, loadConfig } from '../../libs/config/load.ts';
+import { readSettings, type Settings } from '../../libs/config/settings.ts';
+import { Fault } from '../../libs/telemetry/fault.ts';
+import { createLog } from '../../libs/telemetry/log.ts';
+import { banner } from './banner.ts';
+import type { GlobalOptions } from './environment.ts';
+import { Lifetime } from './lifetime.ts';
+import { startService } from './service.ts';
+
+const LOOPBACK = /^(localhost|::1|127(\.\d{1,3}){3})$/;
+
+export async function dev(options: GlobalOptions): Promise<void> {
+  const given = readSettings();
+  if (given.DIBS_API_KEYS.length === 0 && !LOOPBACK.test(given.HOST)) {
+    throw new Fault(`Set DIBS_API_KEYS: other machines can reach HOST ${given.HOST}.`);
+  }
+  const configFile = findConfigFile(options.config ?? given.DIBS_CONFIG);
+  const config = await loadConfig(configFile);
+
+  await Lifetime.run(async (lifetime) => {
+    const lock = await lockDataDir(given.DIBS_DATA_DIR);
+    lifetime.onStop(() => lock.release());
+    await assertPortFree(given.PORT, 'PORT', given.HOST);
+
+    const DATABASE_URL = given.DATABASE_URL ?? (await embedPostgres(lifetime, given));
+    const { TEMPORAL_ADDRESS } = given;
+    const temporal = TEMPORAL_ADDRESS ? { TEMPORAL_ADDRESS } : await embedTemporal(lifetime, given);
+    const settings = { ...given, ...temporal, DATABASE_URL };
+    const url = await startService(
+      lifetime,
+      'all',
+      { settings, config },
+      createLog(given.LOG_LEVEL ?? 'warn'),
+    );
+
+    lock.publish({
+      databaseUrl: DATABASE_URL,
+      temporalAddress: settings.TEMPORAL_ADDRESS,
+      temporalNamespace: settings.TEMPORAL_NAMESPACE,
+      temporalUiUrl: settings.TEMPORAL_UI_URL,
+      configFile,
+    });
+    console.log(banner(url, { settings, config }));
+  });
+}
+
+async function embedPostgres(lifetime: Lifetime, { DIBS_DATA_DIR: dataDir }: Settings): Promise<string> {
+  const postgres = await startPostgres({ dataDir });
+  lifetime.onStop(() => postgres.stop());
+  lifetime.dependOn('PostgreSQL', postgres.exited);
+  return postgres.url;
+}
+
+async function embedTemporal(lifetime: Lifetime, settings: Settings) {
+  const { DIBS_DATA_DIR: dataDir, DIBS_TEMPORAL_PORT: port, DIBS_TEMPORAL_UI_PORT: uiPort } = settings;
+  const temporal = await startTemporal({ dataDir, port, uiPort });
+  lifetime.onStop(() => temporal.stop());
+  lifetime.dependOn('Temporal', temporal.exited);
+  return {
+    TEMPORAL_ADDRESS: temporal.address,
+    TEMPORAL_UI_URL: settings.TEMPORAL_UI_URL ?? temporal.uiUrl,
+    // The shell may hold settings for another cluster.
+    TEMPORAL_NAMESPACE: 'default',
+    TEMPORAL_API_KEY: undefined,
+    TEMPORAL_TLS: false,
+  };
+}

@@ -1,0 +1,52 @@
+import { findRunning } from '../../infra/embedded/data-dir.ts';
+import type { Config } from '../../libs/config/config.ts';
+import { loadConfig } from '../../libs/config/load.ts';
+import { readSettings, type Settings } from '../../libs/config/settings.ts';
+import { Database } from '../../libs/store/database.ts';
+import { Fault } from '../../libs/telemetry/fault.ts';
+
+export interface GlobalOptions {
+  config?: string;
+  json?: boolean;
+}
+
+export interface Environment {
+  settings: Settings & { DATABASE_URL: string };
+  config: Config;
+}
+
+/** The settings of a command that does not start servers. Without DATABASE_URL it borrows a running `dibs dev`'s. */
+export async function findEnvironment(options: GlobalOptions): Promise<Environment> {
+  const own = readSettings();
+  const dev = own.DATABASE_URL ? undefined : await findRunning(own.DIBS_DATA_DIR);
+  const DATABASE_URL = own.DATABASE_URL ?? dev?.databaseUrl;
+  if (!DATABASE_URL) {
+    throw new Fault(`No "dibs dev" is running on ${own.DIBS_DATA_DIR}. Start it, or set DATABASE_URL.`);
+  }
+  const settings = {
+    ...own,
+    DATABASE_URL,
+    TEMPORAL_UI_URL: own.TEMPORAL_UI_URL ?? dev?.temporalUiUrl,
+    TEMPORAL_NAMESPACE: dev?.temporalNamespace ?? own.TEMPORAL_NAMESPACE,
+  };
+  return { settings, config: await loadConfig(options.config ?? own.DIBS_CONFIG ?? dev?.configFile) };
+}
+
+/** Runs a command's work on the database, without the service's time limits. */
+export async function withDatabase<T>(
+  options: GlobalOptions,
+  work: (db: Database, environment: Environment) => Promise<T>,
+): Promise<T> {
+  const environment = await findEnvironment(options);
+  const db = new Database(environment.settings.DATABASE_URL, { bulk: true });
+  try {
+    return await work(db, environment);
+  } finally {
+    await db.close();
+  }
+}
+
+/** Prints a command's result, for a program or for a person. */
+export function print({ json }: GlobalOptions, result: object, lines: string[]): void {
+  console.log(json ? JSON.stringify(result, null, 2) : lines.join('\n'));
+}

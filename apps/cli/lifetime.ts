@@ -1,0 +1,48 @@
+/** Runs a long-lived command: starts its parts in order, waits for a signal or a failure, and stops them in reverse. */
+export class Lifetime {
+  private readonly stops: (() => unknown)[] = [];
+  private readonly ended: Promise<Error | undefined>;
+  private end: (error?: Error) => void = () => undefined;
+  private isEnding = false;
+
+  private constructor() {
+    this.ended = new Promise((resolve) => {
+      this.end = (error) => {
+        this.isEnding = true;
+        resolve(error);
+      };
+    });
+    // Ctrl-C arrives twice under npm, from the terminal and from npm, so a second signal is not taken for impatience.
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => this.end());
+  }
+
+  static async run(start: (lifetime: Lifetime) => Promise<void>): Promise<void> {
+    const lifetime = new Lifetime();
+    await start(lifetime).catch((error: unknown) => lifetime.end(asError(error)));
+    let failure = await lifetime.ended;
+    for (const stop of lifetime.stops.toReversed()) {
+      try {
+        await stop();
+      } catch (error) {
+        failure ??= asError(error);
+      }
+    }
+    if (failure) throw failure;
+  }
+
+  /** Registers how to stop a part that has just started. Throws if a signal came meanwhile, so that no more start. */
+  onStop(stop: () => unknown): void {
+    this.stops.push(stop);
+    if (this.isEnding) throw new Error('Stopped while starting');
+  }
+
+  /** Ends the command if a part ends by itself. */
+  dependOn(name: string, running: Promise<unknown>): void {
+    running.then(
+      () => this.end(new Error(`${name} stopped unexpectedly.`)),
+      (error: unknown) => this.end(new Error(`${name} failed: ${asError(error).message}`)),
+    );
+  }
+}
+
+const asError = (thrown: unknown) => (thrown instanceof Error ? thrown : new Error(String(thrown)));

@@ -1,0 +1,40 @@
+import type { Services } from '../../libs/registry/services.ts';
+import { Database } from '../../libs/store/database.ts';
+import { registerKeyTypes } from '../../libs/store/key-types.ts';
+import { migrate } from '../../libs/store/migrate.ts';
+import { loadDigest } from '../../libs/store/secret.ts';
+import type { Log } from '../../libs/telemetry/log.ts';
+import { connectTemporal, forwardTemporalLogs } from '../../libs/temporal/connect.ts';
+import { startApi } from '../api/api.ts';
+import { startWorker } from '../worker/worker.ts';
+import type { Environment } from './environment.ts';
+import type { Lifetime } from './lifetime.ts';
+
+export type Role = 'all' | 'api' | 'worker';
+
+/** Starts what `dibs dev` and `dibs serve` have in common. Returns the address of its HTTP server. */
+export async function startService(
+  lifetime: Lifetime,
+  role: Role,
+  { settings, config }: Environment,
+  log: Log,
+) {
+  await migrate(settings.DATABASE_URL);
+  const db = new Database(settings.DATABASE_URL);
+  lifetime.onStop(() => db.close());
+  await registerKeyTypes(db, config.keys);
+
+  forwardTemporalLogs(log);
+  // The connection ends with the process. Closing it would fail while a worker that could not drain still holds it.
+  const { connection, client: temporal } = await connectTemporal(settings);
+  const services: Services = { config, settings, db, temporal, log, digest: await loadDigest(db) };
+
+  if (role !== 'api') {
+    const worker = await startWorker(services, connection);
+    lifetime.dependOn('The Temporal worker', worker.running);
+    lifetime.onStop(() => worker.stop());
+  }
+  const api = await startApi(services, { probesOnly: role === 'worker' });
+  lifetime.onStop(() => api.stop());
+  return api.url;
+}
