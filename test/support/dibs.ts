@@ -1,0 +1,112 @@
+import { randomUUID } from 'node:crypto';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Client, Connection } from '@temporalio/client';
+import pg from 'pg';
+import { httpClient } from './http.ts';
+import { createNamespace } from './namespace.ts';
+import { runDibs } from './process.ts';
+
+export const API_KEY = 'test-key';
+
+/**
+ * A database, a namespace and a folder of its own, on the run's servers unless others are given. `config` is an object,
+ * or a module's source. `close` ends every process that was started here.
+ */
+export async function createHome({
+  config = {},
+  env = {},
+  postgresUrl = process.env.TEST_DATABASE_URL,
+  temporalAddress = process.env.TEST_TEMPORAL_ADDRESS,
+} = {}) {
+  const dir = await mkdtemp(join(tmpdir(), 'dibs-home-'));
+  const databaseUrl = await createDatabase(postgresUrl);
+  const namespace = await createNamespace(temporalAddress);
+  const pool = new pg.Pool({ connectionString: databaseUrl }).on('error', () => undefined);
+  const temporal = new Client({ connection: Connection.lazy({ address: temporalAddress }), namespace });
+  const processes = [];
+
+  const home = {
+    dir,
+    databaseUrl,
+    namespace,
+    pool,
+    temporal,
+    env: {
+      PORT: '0',
+      DATABASE_URL: databaseUrl,
+      TEMPORAL_ADDRESS: temporalAddress,
+      TEMPORAL_NAMESPACE: namespace,
+      TEMPORAL_UI_URL: process.env.TEST_TEMPORAL_UI_URL,
+      DIBS_API_KEYS: `other-key, ${API_KEY}`,
+      ...env,
+    },
+    sql: async (text, values) => (await pool.query(text, values)).rows,
+    configure: (next) =>
+      writeFile(
+        join(dir, 'dibs.config.mjs'),
+        typeof next === 'string' ? next : `export default ${JSON.stringify(next)}`,
+      ),
+
+    run(args, moreEnv) {
+      const running = runDibs(args, { cwd: dir, env: { ...home.env, ...moreEnv } });
+      processes.push(running);
+      return running;
+    },
+    cli: (...args) => home.run(args).ended,
+
+    async serve(role = 'all', moreEnv = {}) {
+      const running = home.run(['serve', '--role', role], moreEnv);
+      const [, url] = await running.printed(/"url":"([^"]+)","msg":"Ready"/);
+      return { ...running, ...httpClient(url, { Authorization: `Bearer ${API_KEY}` }) };
+    },
+
+    /** Every row of every table, as text. */
+    async dump() {
+      const tables = await home.sql(`SELECT tablename FROM pg_tables WHERE schemaname = 'public'`);
+      const rows = tables.map(({ tablename }) =>
+        home.sql(`SELECT t::text FROM ${pg.escapeIdentifier(tablename)} t`),
+      );
+      return (await Promise.all(rows)).flatMap((table) => table.map(({ t }) => t)).join('\n');
+    },
+
+    async workflows(query) {
+      const runs = [];
+      for await (const run of temporal.workflow.list({ query })) runs.push(run);
+      return runs;
+    },
+
+    async close() {
+      await Promise.all(processes.map((running) => running.stop('SIGKILL')));
+      // Left alone, a schedule would go on costing the shared server time.
+      const schedules = ['dibs.cleanup', 'dibs.duplicates'].map((id) => temporal.schedule.getHandle(id));
+      await temporal.withDeadline(Date.now() + 5000, () =>
+        Promise.allSettled(schedules.map((one) => one.delete())),
+      );
+      await Promise.all([pool.end(), temporal.connection.close(), rm(dir, { recursive: true, force: true })]);
+    },
+  };
+  await home.configure(config);
+  return home;
+}
+
+/** One `dibs serve` in a home of its own. */
+export async function startDibs(options) {
+  const home = await createHome(options);
+  try {
+    return { ...home, ...(await home.serve()) };
+  } catch (error) {
+    await home.close();
+    throw error;
+  }
+}
+
+async function createDatabase(postgresUrl) {
+  const url = new URL(postgresUrl);
+  url.pathname = `test_${randomUUID().replaceAll('-', '')}`;
+  const admin = new pg.Client(postgresUrl);
+  await admin.connect();
+  await admin.query(`CREATE DATABASE ${url.pathname.slice(1)}`).finally(() => admin.end());
+  return url.href;
+}
