@@ -26,6 +26,8 @@ const DOMAIN_CHARACTERS = /^[a-zA-Z\d.\P{ASCII}-]+$/u;
 const PLAIN_DOMAIN = /^(?!.*--)(?=.{1,253}$)(?:[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?(?:\.(?!$)|$))+$/i;
 /** Resolvers read a name that ends in a number as an IPv4 address. */
 const ENDS_IN_NUMBER = /\.(?:\d+|0x[\da-f]*)$/;
+/** Mailers with an older UTS #46 table would deliver these to another domain: "ẞ" to "ss", not to "ß". */
+const NEWLY_MAPPED = /[ẞ\u{1ccd6}-\u{1ccf9}\u{2f868}\u{2f874}\u{2f91f}\u{2f95f}\u{2f9bf}]/gu;
 
 interface Domain {
   ascii: string;
@@ -67,8 +69,9 @@ export function emailKey(value: string): Outcome<string> {
   if (Buffer.byteLength(normalized) > MAX_ADDRESS_BYTES) {
     return refuse(`Use an address of at most ${MAX_ADDRESS_BYTES} bytes.`);
   }
+  const recipient = `${typedLocal}@${typedDomain.replace(NEWLY_MAPPED, (c) => c.normalize('NFKC').toLowerCase())}`;
   return accept(
-    value,
+    recipient,
     normalized,
     skeletons(
       value,
