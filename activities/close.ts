@@ -1,4 +1,5 @@
 import { NO_SUCH_CASE } from '../libs/registry/duplicates.ts';
+import { keyWorkflowId, type Digest } from '../libs/registry/key.ts';
 import { refuse } from '../libs/registry/outcome.ts';
 import type { ClosePlan } from '../libs/registry/plan.ts';
 import type { Services } from '../libs/registry/services.ts';
@@ -8,11 +9,11 @@ import type { Transaction } from '../libs/store/database.ts';
 import { dropOpenDuplicates, duplicateEvent, findOpenDuplicate } from '../libs/store/duplicates.ts';
 import { appendEvents } from '../libs/store/events.ts';
 import { enterStep, markSucceeded, markUndoing } from '../libs/store/operation-states.ts';
-import { findOperation, replaceOutcomes } from '../libs/store/operations.ts';
+import { findOperation, forgetWorkflowIds, replaceOutcomes } from '../libs/store/operations.ts';
 import { freeAllKeys, retainKeys, suspendKeys, trimRetentions } from '../libs/store/retentions.ts';
 import { operationRun } from './run.ts';
 
-export const closeActivities = ({ db, config, log }: Services) => ({
+export const closeActivities = ({ db, config, digest, log }: Services) => ({
   /** Closes the account. Its keys stay blocked until `letKeysGo`. */
   close: (operationId: string): Promise<'closed' | 'tell_provisioner' | 'stopped'> =>
     db.transaction(async (tx) => {
@@ -30,7 +31,7 @@ export const closeActivities = ({ db, config, log }: Services) => ({
       const { account, givenUp } = plan;
       await releaseClaims(tx, operationId);
       if (plan.erase) {
-        await erase(tx, operationId, account.id);
+        await erase(tx, operationId, account.id, digest);
       } else {
         await retainKeys(tx, account.id, account.keys, givenUp);
         await trimRetentions(tx, account.id);
@@ -61,8 +62,13 @@ async function afterClosing(tx: Transaction, operationId: string, { account, dis
   ]);
 }
 
-async function erase(tx: Transaction, operationId: string, accountId: string): Promise<void> {
-  await freeAllKeys(tx, accountId);
+async function erase(tx: Transaction, operationId: string, accountId: string, digest: Digest): Promise<void> {
+  const keys = await freeAllKeys(tx, accountId);
+  await forgetWorkflowIds(
+    tx,
+    accountId,
+    keys.map((key) => keyWorkflowId(key, true, digest)),
+  );
   await markErased(tx, accountId);
   await replaceOutcomes(
     tx,

@@ -40,7 +40,7 @@ CREATE TABLE operations (
   provisioner_called boolean NOT NULL DEFAULT false,
   step text NOT NULL DEFAULT 'queued',
   last_error text,
-  workflow_id text,
+  workflow_id text COLLATE "C",
   run_id text,
   created_at timestamptz NOT NULL DEFAULT now(),
   checked_at timestamptz NOT NULL DEFAULT now(),
@@ -50,6 +50,7 @@ CREATE TABLE operations (
 );
 CREATE UNIQUE INDEX operations_one_unfinished ON operations (account_id) WHERE finished_at IS NULL;
 CREATE INDEX operations_by_account ON operations (account_id);
+CREATE INDEX operations_by_workflow ON operations (workflow_id);
 CREATE INDEX operations_by_age ON operations (created_at, id);
 
 CREATE TABLE reservations (

@@ -42,7 +42,6 @@ export type ListRule = z.output<typeof listRule>;
 export const rule = z.custom<CustomRule | z.input<typeof listRule>>().transform((given, context) => {
   if (typeof given === 'function') return given;
   const parsed = listRule.safeParse(given);
-  for (const { path, message } of parsed.error?.issues ?? [])
-    context.addIssue({ code: 'custom', path, message });
+  for (const issue of parsed.error?.issues ?? []) context.addIssue({ ...issue });
   return parsed.data ?? z.NEVER;
 });

@@ -71,6 +71,9 @@ export async function createHome({
       return (await Promise.all(rows)).flatMap((table) => table.map(({ t }) => t)).join('\n');
     },
 
+    /** The rows, of any table, that match. */
+    rowsWith: async (pattern) => (await home.dump()).split('\n').filter((row) => row.match(pattern)),
+
     async workflows(query) {
       const runs = [];
       for await (const run of temporal.workflow.list({ query })) runs.push(run);
