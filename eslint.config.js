@@ -35,6 +35,7 @@ export default defineConfig(
       ],
     },
   },
+  { files: ['apps/api/sign-up/page/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['test/**/*.ts'],
     extends: [ts.configs.disableTypeChecked],

@@ -8,8 +8,10 @@ import {
   takeForCheck,
   type Operation,
 } from '../libs/store/operations.ts';
+import { deleteExpiredCounters } from '../libs/store/rate-limits.ts';
 import { deleteReservations, lockExpiredReservations } from '../libs/store/reservations.ts';
 import { deleteExpiredRetentions } from '../libs/store/retentions.ts';
+import { deleteExpiredVerifications } from '../libs/store/verifications.ts';
 import { describeFault } from '../libs/telemetry/fault.ts';
 import { findOpenRun, startRecovery } from '../libs/temporal/runs.ts';
 
@@ -61,6 +63,10 @@ export function cleanupActivities({ db, temporal, config, log }: Services) {
       }),
 
     expireRetentions: async () => batch(await deleteExpiredRetentions(db, ROWS_PER_BATCH)),
+
+    expireVerifications: async () => batch(await deleteExpiredVerifications(db, ROWS_PER_BATCH)),
+
+    expireRateLimits: async () => batch(await deleteExpiredCounters(db, ROWS_PER_BATCH)),
 
     forgetOperations: async () => batch(await deleteOldOperations(db, ROWS_PER_BATCH)),
 

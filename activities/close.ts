@@ -11,6 +11,7 @@ import { appendEvents } from '../libs/store/events.ts';
 import { enterStep, markSucceeded, markUndoing } from '../libs/store/operation-states.ts';
 import { findOperation, forgetWorkflowIds, replaceOutcomes } from '../libs/store/operations.ts';
 import { freeAllKeys, retainKeys, suspendKeys, trimRetentions } from '../libs/store/retentions.ts';
+import { endVerificationsOf } from '../libs/store/verifications.ts';
 import { operationRun } from './run.ts';
 
 export const closeActivities = ({ db, config, digest, log }: Services) => ({
@@ -63,6 +64,7 @@ async function afterClosing(tx: Transaction, operationId: string, { account, dis
 }
 
 async function erase(tx: Transaction, operationId: string, accountId: string, digest: Digest): Promise<void> {
+  await endVerificationsOf(tx, accountId);
   const keys = await freeAllKeys(tx, accountId);
   await forgetWorkflowIds(
     tx,

@@ -1,5 +1,5 @@
 import type { Outcome } from '../libs/registry/outcome.ts';
-import type { ChangePlan, CreatePlan, ReservePlan } from '../libs/registry/plan.ts';
+import type { ChangePlan, CreatePlan, ReservePlan, VerifyPlan } from '../libs/registry/plan.ts';
 import type { Services } from '../libs/registry/services.ts';
 import { insertAccount, updateAccount } from '../libs/store/accounts.ts';
 import { grantClaims } from '../libs/store/claims.ts';
@@ -9,6 +9,7 @@ import { appendEvents } from '../libs/store/events.ts';
 import { enterStep, markSucceeded } from '../libs/store/operation-states.ts';
 import { deleteIfConsumed, insertReservation, lockReservation } from '../libs/store/reservations.ts';
 import { retainKeys, trimRetentions } from '../libs/store/retentions.ts';
+import { dropValues, insertVerification } from '../libs/store/verifications.ts';
 import type { Failure } from '../workflows/contract.ts';
 import { operationRun } from './run.ts';
 
@@ -28,7 +29,11 @@ export const commitActivities = ({ db, log }: Services) => ({
   },
 });
 
-function apply(tx: Transaction, operationId: string, plan: CreatePlan | ChangePlan | ReservePlan) {
+function apply(
+  tx: Transaction,
+  operationId: string,
+  plan: CreatePlan | ChangePlan | ReservePlan | VerifyPlan,
+) {
   switch (plan.kind) {
     case 'create':
       return create(tx, operationId, plan);
@@ -36,6 +41,8 @@ function apply(tx: Transaction, operationId: string, plan: CreatePlan | ChangePl
       return change(tx, operationId, plan);
     case 'reserve':
       return reserve(tx, operationId, plan);
+    case 'verify':
+      return verify(tx, operationId, plan);
   }
 }
 
@@ -60,7 +67,11 @@ async function change(tx: Transaction, operationId: string, plan: ChangePlan): P
   return { kind: 'changed', account };
 }
 
-async function reserve(tx: Transaction, operationId: string, plan: ReservePlan): Promise<Outcome> {
+async function reserve(
+  tx: Transaction,
+  operationId: string,
+  plan: Omit<ReservePlan, 'kind'>,
+): Promise<Outcome> {
   const { id: reservationId, keys } = plan;
   const expiresAt = await insertReservation(tx, plan);
   await grantClaims(tx, operationId, keys, { reservationId, expiresAt });
@@ -69,8 +80,16 @@ async function reserve(tx: Transaction, operationId: string, plan: ReservePlan):
   return { kind: 'reserved', id: reservationId, expiresAt };
 }
 
+async function verify(tx: Transaction, operationId: string, plan: VerifyPlan): Promise<Outcome | Failure> {
+  const expiresAt = await insertVerification(tx, operationId, plan.verification, plan.ttlSeconds);
+  if (!expiresAt) return { reason: 'cancelled' };
+  if (plan.keys.length > 0) await reserve(tx, operationId, plan);
+  return { kind: 'verifying', id: plan.verification.id, expiresAt };
+}
+
 async function ownKeys(tx: Transaction, operationId: string, plan: CreatePlan | ChangePlan): Promise<void> {
-  const { reservationId, keys, account } = plan;
+  const { reservationId, verificationId, keys, account } = plan;
+  if (verificationId) await dropValues(tx, verificationId);
   if (reservationId) await lockReservation(tx, reservationId);
   await grantClaims(tx, operationId, keys, { account });
   if (reservationId) await deleteIfConsumed(tx, reservationId);

@@ -6,6 +6,7 @@ import { describeFault } from '../libs/telemetry/fault.ts';
 import { cleanupActivities } from './cleanup.ts';
 import { closeActivities } from './close.ts';
 import { commitActivities } from './commit.ts';
+import { mailActivities } from './mail.ts';
 import { provisionActivities } from './provision.ts';
 import { reserveActivities } from './reserve.ts';
 import { undoActivities } from './undo.ts';
@@ -19,6 +20,7 @@ const allActivities = (services: Services) => ({
   ...undoActivities(services),
   ...cleanupActivities(services),
   ...webhookActivities(services),
+  ...mailActivities(services),
 });
 
 export type Activities = ReturnType<typeof allActivities>;

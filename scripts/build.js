@@ -10,7 +10,7 @@ process.chdir(join(import.meta.dirname, '..'));
 const BUNDLE = 'dist/workflow-bundle.js';
 const STAMP = 'dist/.built.json';
 const TSC_STATE = 'dist/.tsbuildinfo';
-const ASSET = /^infra\/migrations\/.*\.sql$|^apps\/api\/.*\.(html|css|js)$/;
+const ASSET = /^infra\/migrations\/.*\.sql$|^apps\/api\/.*\.(html|css|js|svg)$/;
 const SETTINGS = ['package.json', 'package-lock.json', 'tsconfig.json', 'scripts/build.js'];
 
 const readJson = (file) => (fs.existsSync(file) ? JSON.parse(fs.readFileSync(file, 'utf8')) : {});

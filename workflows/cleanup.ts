@@ -14,10 +14,13 @@ export async function cleanUp(): Promise<CleanupCounts> {
     inBatches(() => scheduled('Remove expired reservations').expireReservations()),
     inBatches(() => scheduled('Remove expired retentions').expireRetentions()),
     inBatches(() => scheduled('Forget old operations').forgetOperations()),
+    inBatches(() => scheduled('Remove expired verifications').expireVerifications()),
+    inBatches(() => scheduled('Remove expired rate limits').expireRateLimits()),
   ] as const;
   await Promise.allSettled(jobs);
-  const [operations, reservations, retentions, idempotencyRecords] = await Promise.all(jobs);
-  return { operations, reservations, retentions, idempotencyRecords };
+  const [operations, reservations, retentions, idempotencyRecords, verifications, rateLimits] =
+    await Promise.all(jobs);
+  return { operations, reservations, retentions, idempotencyRecords, verifications, rateLimits };
 }
 
 export async function scanForDuplicates(): Promise<ScanCounts> {

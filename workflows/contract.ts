@@ -10,6 +10,9 @@ export const operationWorkflowId = (operationId: string) => `operation:${operati
 /** A key type's name has no dot, so this cannot be a key's ID. */
 export const webhookWorkflowId = (endpoint: string) => `dibs.webhook:${endpoint}`;
 
+/** Named for the operation that started the attempt. The attempt's own id is its caller's secret. */
+export const mailWorkflowId = (operationId: string) => `dibs.mail:${operationId}`;
+
 export interface KeyId {
   type: string;
   workflowId: string;
@@ -41,6 +44,8 @@ export interface CleanupCounts {
   reservations: number;
   retentions: number;
   idempotencyRecords: number;
+  verifications: number;
+  rateLimits: number;
 }
 
 export interface ScanCounts {
@@ -48,11 +53,16 @@ export interface ScanCounts {
   marked: number;
 }
 
+/** `rejected`: the mail server will never take this recipient. `ended`: the attempt ended first. */
+export type Mailed = 'sent' | 'rejected' | 'ended';
+
 export interface Workflows {
   createAccount: (input: OperationInput) => Promise<OperationResult>;
   changeAccount: (input: OperationInput) => Promise<OperationResult>;
   closeAccount: (input: OperationInput) => Promise<OperationResult>;
   createReservation: (input: OperationInput) => Promise<OperationResult>;
+  startVerification: (input: OperationInput) => Promise<OperationResult>;
+  mailCode: (operationId: string) => Promise<Mailed>;
   reserveFurtherKey: (operationId: string, type: string) => Promise<Reserved>;
   recoverOperation: (operationId: string) => Promise<OperationResult>;
   cleanUp: () => Promise<CleanupCounts>;

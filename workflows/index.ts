@@ -1,10 +1,12 @@
 export { cleanUp, scanForDuplicates } from './cleanup.ts';
 export { reserveFurtherKey } from './keys.ts';
+export { mailCode } from './mail.ts';
 export {
   changeAccount,
   closeAccount,
   createAccount,
   createReservation,
   recoverOperation,
+  startVerification,
 } from './operations.ts';
 export { deliverEvents } from './webhooks.ts';

@@ -1,6 +1,7 @@
 import { ActivityFailure, CancellationScope, isCancellation } from '@temporalio/workflow';
 import type { Failure, OperationInput, OperationResult } from './contract.ts';
 import { reserveKeys } from './keys.ts';
+import { startMail } from './mail.ts';
 import { durable, step } from './steps.ts';
 
 export function createAccount(input: OperationInput): Promise<OperationResult> {
@@ -13,6 +14,12 @@ export function changeAccount(input: OperationInput): Promise<OperationResult> {
 
 export function createReservation(input: OperationInput): Promise<OperationResult> {
   return allOrNothing(input, [reserveKeys, commit('Create the reservation')]);
+}
+
+export async function startVerification(input: OperationInput): Promise<OperationResult> {
+  const result = await allOrNothing(input, [reserveKeys, commit('Record the attempt')]);
+  if (result.status === 'succeeded') await startMail(input.operationId);
+  return result;
 }
 
 /** Closing only goes forward, so it ignores cancellation. */

@@ -3,6 +3,7 @@ import { Registry } from 'prom-client';
 import { Appraiser } from '../../libs/registry/appraiser.ts';
 import { Planner } from '../../libs/registry/planner.ts';
 import { Services } from '../../libs/registry/services.ts';
+import { Verifier } from '../../libs/registry/verifier.ts';
 import { AccountsController } from './accounts/accounts.controller.ts';
 import { ChecksController } from './checks/checks.controller.ts';
 import { DuplicatesController } from './duplicates/duplicates.controller.ts';
@@ -12,6 +13,9 @@ import { HealthController } from './health/health.controller.ts';
 import { ListsController } from './lists/lists.controller.ts';
 import { OperationsController } from './operations/operations.controller.ts';
 import { ReservationsController } from './reservations/reservations.controller.ts';
+import { SignUpPageController } from './sign-up/page.controller.ts';
+import { SignUpController } from './sign-up/sign-up.controller.ts';
+import { VerificationsController } from './verifications/verifications.controller.ts';
 import { Writes } from './writes/writes.ts';
 
 const RESOURCES = [
@@ -22,21 +26,27 @@ const RESOURCES = [
   EventsController,
   ListsController,
   DuplicatesController,
+  VerificationsController,
 ];
+
+const SIGN_UP = [SignUpController, SignUpPageController];
 
 @Module({})
 export class ApiModule {
   /** With `probesOnly`, as for a worker, it serves health and metrics and nothing else. */
   static for(services: Services, probesOnly: boolean): DynamicModule {
     const appraiser = new Appraiser(services.db, services.config);
+    const planner = new Planner(services.db, services.config, appraiser);
+    const resources = [...RESOURCES, ...(services.config.signUp ? SIGN_UP : [])];
     return {
       module: ApiModule,
-      controllers: [HealthController, ...(probesOnly ? [] : RESOURCES)],
+      controllers: [HealthController, ...(probesOnly ? [] : resources)],
       providers: [
         Writes,
         { provide: Services, useValue: services },
         { provide: Appraiser, useValue: appraiser },
-        { provide: Planner, useValue: new Planner(services.db, services.config, appraiser) },
+        { provide: Planner, useValue: planner },
+        { provide: Verifier, useValue: new Verifier(services, appraiser, planner) },
         { provide: Registry, useValue: registerGauges(services) },
       ],
     };

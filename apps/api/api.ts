@@ -12,6 +12,7 @@ import { jsonBody } from './http/json-body.ts';
 import { observe } from './http/observe.ts';
 import { serveOpenApi } from './http/openapi.ts';
 import { SchemaPipe } from './http/schema.pipe.ts';
+import { admitBrowsers } from './sign-up/browsers.ts';
 import { Writes } from './writes/writes.ts';
 
 /** On shutdown, a write gets this long to finish. Then it is answered 202, and another worker completes it. */
@@ -30,6 +31,7 @@ export async function startApi(services: Services, { probesOnly }: { probesOnly:
     abortOnError: false,
   });
   app.disable('x-powered-by').disable('etag').use(observe(services.log));
+  if (services.config.signUp) admitBrowsers(app, services.config.signUp);
   if (DIBS_API_KEYS.length > 0) app.use(requireApiKey(DIBS_API_KEYS));
   app.use(jsonBody).useGlobalPipes(new SchemaPipe()).useGlobalFilters(new ErrorsFilter());
   if (!probesOnly) {

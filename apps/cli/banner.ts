@@ -5,13 +5,14 @@ import type { Environment } from './environment.ts';
 
 /** What `dibs dev` prints once it is ready. */
 export function banner(url: string, environment: Environment): string {
-  const { settings } = environment;
+  const { settings, config } = environment;
   const { host, pathname } = URL.canParse(settings.DATABASE_URL)
     ? new URL(settings.DATABASE_URL)
     : { host: '' };
   const places = {
     API: url,
     'API docs': `${url}/docs`,
+    'Sign-up page': config.signUp && `${url}/sign-up`,
     'Temporal UI': settings.TEMPORAL_UI_URL,
     Temporal: settings.TEMPORAL_ADDRESS,
     PostgreSQL: host && host + (pathname ?? ''),

@@ -4,6 +4,7 @@ import { startPostgres } from '../../infra/embedded/postgres.ts';
 import { startTemporal } from '../../infra/embedded/temporal.ts';
 import { findConfigFile, loadConfig } from '../../libs/config/load.ts';
 import { readSettings, type Settings } from '../../libs/config/settings.ts';
+import { printMail } from '../../libs/mail/mailer.ts';
 import { Fault } from '../../libs/telemetry/fault.ts';
 import { createLog } from '../../libs/telemetry/log.ts';
 import { banner } from './banner.ts';
@@ -35,6 +36,7 @@ export async function dev(options: GlobalOptions): Promise<void> {
       'all',
       { settings, config },
       createLog(given.LOG_LEVEL ?? 'warn'),
+      printMail,
     );
 
     lock.publish({

@@ -1,3 +1,4 @@
+import { MAIL_NOT_SET_UP, smtpMailer, type Mailer } from '../../libs/mail/mailer.ts';
 import type { Services } from '../../libs/registry/services.ts';
 import { Database } from '../../libs/store/database.ts';
 import { registerKeyTypes } from '../../libs/store/key-types.ts';
@@ -18,6 +19,7 @@ export async function startService(
   role: Role,
   { settings, config }: Environment,
   log: Log,
+  withoutSmtp?: Mailer,
 ) {
   await migrate(settings.DATABASE_URL);
   const db = new Database(settings.DATABASE_URL);
@@ -27,7 +29,9 @@ export async function startService(
   forwardTemporalLogs(log);
   // The connection ends with the process. Closing it would fail while a worker that could not drain still holds it.
   const { connection, client: temporal } = await connectTemporal(settings);
-  const services: Services = { config, settings, db, temporal, log, digest: await loadDigest(db) };
+  const mailer = settings.SMTP_URL ? smtpMailer(settings.SMTP_URL, config) : withoutSmtp;
+  if (config.signUp && !mailer) log.warn(MAIL_NOT_SET_UP);
+  const services: Services = { config, settings, db, temporal, log, mailer, digest: await loadDigest(db) };
 
   if (role !== 'api') {
     const worker = await startWorker(services, connection);

@@ -29,13 +29,14 @@ CREATE TABLE accounts (
 -- A write request's payload, its idempotency record, and the fence that stops its late steps.
 CREATE TABLE operations (
   id uuid PRIMARY KEY,
-  kind text NOT NULL CHECK (kind IN ('create', 'change', 'close', 'reserve', 'direct')),
+  kind text NOT NULL CHECK (kind IN ('create', 'change', 'close', 'reserve', 'verify', 'direct')),
   state text NOT NULL DEFAULT 'open' CHECK (state IN ('open', 'undoing', 'succeeded', 'failed')),
   account_id text COLLATE "C",
   plan json,
   outcome json,
   idempotency_key text COLLATE "C" UNIQUE,
   request_digest text,
+  verification_id uuid, -- the attempt that it confirms
   begun boolean NOT NULL DEFAULT false,
   provisioner_called boolean NOT NULL DEFAULT false,
   step text NOT NULL DEFAULT 'queued',
@@ -49,6 +50,7 @@ CREATE TABLE operations (
   CHECK ((finished_at IS NULL) = (plan IS NOT NULL))
 );
 CREATE UNIQUE INDEX operations_one_unfinished ON operations (account_id) WHERE finished_at IS NULL;
+CREATE UNIQUE INDEX operations_one_confirmation ON operations (verification_id) WHERE verification_id IS NOT NULL;
 CREATE INDEX operations_by_account ON operations (account_id);
 CREATE INDEX operations_by_workflow ON operations (workflow_id);
 CREATE INDEX operations_by_age ON operations (created_at, id);
@@ -97,6 +99,30 @@ CREATE INDEX claims_retained ON claims (expires_at) WHERE state = 'retained';
 CREATE INDEX claims_unscanned ON claims (type) WHERE state = 'owned' AND NOT scanned;
 -- Without fastupdate, a look-up never has to read through a list of pending entries.
 CREATE INDEX claims_by_likeness ON claims USING gin ((likeness || wanted_likeness)) WITH (fastupdate = off);
+
+-- An attempt to prove an address. Its code is derived from its id, and is not stored. Once it has ended it has no values.
+CREATE TABLE verifications (
+  id uuid PRIMARY KEY,
+  started_by uuid NOT NULL UNIQUE, -- the operation, by which Temporal knows it
+  channel text NOT NULL CHECK (channel IN ('api', 'public')),
+  draft json, -- as typed
+  email text COLLATE "C", -- normalized, only for erasure to find it by
+  account_id text COLLATE "C",
+  reservation_id uuid,
+  wrong_tries integer NOT NULL DEFAULT 0,
+  expires_at timestamptz NOT NULL,
+  CHECK (draft IS NOT NULL OR num_nonnulls(email, account_id) = 0)
+);
+CREATE INDEX verifications_by_email ON verifications (email) WHERE email IS NOT NULL;
+CREATE INDEX verifications_by_account ON verifications (account_id) WHERE account_id IS NOT NULL;
+CREATE INDEX verifications_by_expiry ON verifications (expires_at);
+
+-- In the shape that rate-limiter-flexible expects. Keys are digests, and expire is in milliseconds since 1970.
+CREATE TABLE rate_limits (
+  key text COLLATE "C" PRIMARY KEY,
+  points integer NOT NULL,
+  expire bigint NOT NULL
+);
 
 -- An event gets its position in the feed only after it has committed, so positions appear in order.
 CREATE SEQUENCE event_positions;

@@ -1,11 +1,9 @@
 import { z } from 'zod';
 import { duration } from './duration.ts';
+import { httpUrl } from './http-url.ts';
 import { keyTypes } from './key-type.ts';
 import { rule } from './rule.ts';
-
-export const httpUrl = z
-  .url({ protocol: /^https?$/, error: 'Use an http or https URL', abort: true })
-  .refine((url) => !new URL(url).username && !new URL(url).password, 'A URL here cannot hold credentials');
+import { checkSignUpKeys, signUp, verification } from './sign-up.ts';
 
 const endpoint = z.strictObject({
   url: httpUrl,
@@ -27,6 +25,8 @@ const fields = z.strictObject({
     .array(endpoint)
     .refine((all) => new Set(all.map(({ url }) => url)).size === all.length, 'List each URL once')
     .default([]),
+  verification,
+  signUp: signUp.optional(),
   cleanup: z.strictObject({ every: duration.prefault('1m') }).prefault({}),
   limits: z
     .strictObject({
@@ -50,7 +50,9 @@ function checkRuleFields({ keys, rules }: z.output<typeof fields>, context: z.Re
 }
 
 // The pipe runs the checks between fields only once every field is valid in itself.
-export const configSchema = fields.pipe(z.custom<z.output<typeof fields>>().superRefine(checkRuleFields));
+export const configSchema = fields.pipe(
+  z.custom<z.output<typeof fields>>().superRefine(checkRuleFields).superRefine(checkSignUpKeys),
+);
 
 /** What a configuration file exports. */
 export type ConfigInput = z.input<typeof configSchema>;

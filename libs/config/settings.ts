@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { httpUrl } from './config.ts';
+import { httpUrl } from './http-url.ts';
 import { parseOrExplain } from './load.ts';
 
 const port = z

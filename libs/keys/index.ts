@@ -1,3 +1,4 @@
+export { withoutAlias } from './email-aliases.ts';
 export { fingerprint } from './fingerprint.ts';
 export { SIMPLE_KINDS, type Key, type KeyRules, type KeyValue, type SimpleKind } from './key.ts';
 export { normalize } from './normalize.ts';

@@ -21,6 +21,10 @@ export interface Draft {
   reservation?: string;
   /** The account that it changes. */
   previous?: Account;
+  /** The attempt whose code was given, and the type of the key that this proves. No request body can set it. */
+  proof?: { verificationId: string; type: string };
+  /** Set for a stranger, who must not learn who holds a key that is not public. Those are then not even looked up. */
+  publicOnly?: boolean;
 }
 
 export interface Judgement {
@@ -98,12 +102,14 @@ export class Appraiser {
     );
     for (const { type, key } of valid) {
       const before = previous?.keys[type.name];
-      const verified = before?.normalized === key.normalized && before.verified;
+      const verified =
+        type.name === draft.proof?.type || (before?.normalized === key.normalized && before.verified);
       keys.set(type.name, { value: key.value, normalized: key.normalized, verified });
     }
     const wouldBe = { scope, keys: Object.fromEntries([...keys].sort(([a], [b]) => (a < b ? -1 : 1))) };
     const changed = valid.filter(
-      ({ type, key }) => !isDeepStrictEqual(key.value, previous?.keys[type.name]?.value),
+      ({ type, key }) =>
+        type.name === draft.proof?.type || !isDeepStrictEqual(key.value, previous?.keys[type.name]?.value),
     );
 
     const subject = subjectOf({ ...wouldBe, data: draft.data ?? previous?.data }, previous?.id);
@@ -121,9 +127,10 @@ export class Appraiser {
   }
 
   async findObstacles(
-    keys: WantedKey[],
-    { previous, reservation }: Draft,
+    wanted: WantedKey[],
+    { previous, reservation, publicOnly }: Omit<Draft, 'keys'>,
   ): Promise<Map<WantedKey, Obstacle>> {
+    const keys = wanted.filter(({ type }) => !publicOnly || this.config.keys.get(type)?.public);
     const claims = keys.length > 0 ? await findRivalClaims(this.sql, keys) : [];
     const claimant = { accountId: previous?.id, reservationId: reservation };
     return new Map(

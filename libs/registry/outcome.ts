@@ -17,6 +17,7 @@ export interface Refusal {
     | 'gone'
     | 'precondition_failed'
     | 'idempotency_key_reused'
+    | 'wrong_code'
     | 'provision_refused'
     | 'provision_failed'
     | 'cancelled'
@@ -35,6 +36,7 @@ export type Outcome =
       expiresAt: string;
       held?: Pick<Reservation, 'scope' | 'keys'>;
     }
+  | { kind: 'verifying'; id: string; expiresAt: string }
   | { kind: 'done' }
   | Refusal;
 

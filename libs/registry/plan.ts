@@ -1,3 +1,4 @@
+import type { NewVerification } from '../store/verifications.ts';
 import type { Account } from './account.ts';
 import type { WantedKey } from './key.ts';
 
@@ -9,6 +10,8 @@ export interface CreatePlan {
   keys: WantedKey[];
   account: Account;
   reservationId?: string;
+  /** The attempt that it confirms. */
+  verificationId?: string;
 }
 
 export interface ChangePlan {
@@ -19,6 +22,7 @@ export interface ChangePlan {
   previous: Account;
   givenUp: Retentions;
   reservationId?: string;
+  verificationId?: string;
 }
 
 export interface ClosePlan {
@@ -39,11 +43,17 @@ export interface ReservePlan {
   ttlSeconds: number;
 }
 
+/** Starts an attempt to prove an address. Its `keys` are those to hold meanwhile, and never include the address. */
+export interface VerifyPlan extends Omit<ReservePlan, 'kind'> {
+  kind: 'verify';
+  verification: NewVerification;
+}
+
 /**
  * Everything that an operation will do, decided before it starts. It waits in the operation's row, so that Temporal
  * never sees it. Plans are stored, so their shapes can be added to but not changed.
  */
-export type Plan = CreatePlan | ChangePlan | ClosePlan | ReservePlan;
+export type Plan = CreatePlan | ChangePlan | ClosePlan | ReservePlan | VerifyPlan;
 
 /** Whose holds are no obstacle. */
 export interface Claimant {
@@ -61,6 +71,7 @@ export function claimantOf(plan: Plan): Claimant {
       return { accountId: plan.account.id, reservationId: plan.reservationId };
     case 'close':
     case 'reserve':
+    case 'verify':
       return {};
   }
 }

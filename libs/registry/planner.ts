@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Config } from '../config/config.ts';
 import { findAccount, findOpenAccount, findVersion } from '../store/accounts.ts';
 import type { Sql } from '../store/database.ts';
+import type { Operation } from '../store/operations.ts';
 import type { Account } from './account.ts';
 import type { Appraisal, Appraiser, Draft } from './appraiser.ts';
 import {
@@ -16,14 +17,18 @@ import {
 import type { Plan, Retentions } from './plan.ts';
 
 /** The answer, if no work is needed to know it. Otherwise the plan, and the operations in flight that are in its way. */
-export type Decision = Outcome | { kind: 'planned'; plan: Plan; busy: Violation[] };
+export type Decision =
+  | Outcome
+  | { kind: 'planned'; plan: Plan; busy: Violation[] }
+  // An earlier request is doing this very work, or has done it.
+  | { kind: 'begun'; operation: Operation };
 
 /** The versions of an account that the caller is willing to change. Any, if not given. */
 export type Expected = number[] | undefined;
 
 const STALE = refuse('precondition_failed', 'The account has changed. Read it again, and send its new ETag.');
 
-function decide({ broken, conflicts, onlyBusy }: Appraisal, plan: Plan): Decision {
+export function decide({ broken, conflicts, onlyBusy }: Appraisal, plan: Plan): Decision {
   if (broken.length > 0) return refuseInvalid([...broken, ...conflicts]);
   return onlyBusy ? { kind: 'planned', plan, busy: conflicts } : refuseConflicts(conflicts);
 }
@@ -45,7 +50,13 @@ export class Planner {
     const { scope, keys, wanted } = appraisal;
     const now = new Date().toISOString();
     const account = { id: id ?? randomUUID(), scope, keys, data, version: 1, createdAt: now, updatedAt: now };
-    return decide(appraisal, { kind: 'create', keys: wanted, account, reservationId: draft.reservation });
+    return decide(appraisal, {
+      kind: 'create',
+      keys: wanted,
+      account,
+      reservationId: draft.reservation,
+      verificationId: draft.proof?.verificationId,
+    });
   }
 
   async change(id: string, draft: Omit<Draft, 'previous' | 'scope'>, expected?: Expected): Promise<Decision> {
@@ -71,6 +82,7 @@ export class Planner {
       previous,
       givenUp,
       reservationId: draft.reservation,
+      verificationId: draft.proof?.verificationId,
     });
   }
 

@@ -1,6 +1,7 @@
 import type { Client } from '@temporalio/client';
 import type { Config } from '../config/config.ts';
 import type { Settings } from '../config/settings.ts';
+import type { Mailer } from '../mail/mailer.ts';
 import type { Database } from '../store/database.ts';
 import type { Log } from '../telemetry/log.ts';
 import type { Digest } from './key.ts';
@@ -13,4 +14,6 @@ export abstract class Services {
   abstract readonly temporal: Client;
   abstract readonly digest: Digest;
   abstract readonly log: Log;
+  /** Absent if this process has no way to send mail. */
+  abstract readonly mailer?: Mailer;
 }

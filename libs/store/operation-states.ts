@@ -5,6 +5,7 @@ import type { Plan } from '../registry/plan.ts';
 import type { Sql, Transaction } from './database.ts';
 import { appendEvents } from './events.ts';
 import { OPERATION, type Operation, type Step } from './operations.ts';
+import { endVerification } from './verifications.ts';
 
 /** The fence of every forward step: returns the plan only while the operation is open, and locks it so. */
 export async function enterStep(sql: Sql, id: string, step: Step, runId?: string): Promise<Plan | undefined> {
@@ -44,9 +45,14 @@ export async function markFailed(tx: Transaction, id: string): Promise<Refusal |
     [id],
   );
   if (!failed) return undefined;
-  const { accountId, kind, outcome } = failed;
-  if (isProvisional(outcome))
-    await tx.query('UPDATE operations SET idempotency_key = NULL WHERE id = $1', [id]);
+  const { accountId, kind, outcome, verificationId } = failed;
+  if (isProvisional(outcome)) {
+    await tx.query('UPDATE operations SET idempotency_key = NULL, verification_id = NULL WHERE id = $1', [
+      id,
+    ]);
+  } else if (verificationId) {
+    await endVerification(tx, verificationId);
+  }
   await appendEvents(tx, [
     { type: 'operation.failed', data: { accountId, operationId: id, kind, reason: outcome.reason } },
   ]);

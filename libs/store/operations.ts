@@ -15,6 +15,8 @@ export interface Operation {
   /** While undoing, the answer that it will end with. */
   outcome: Outcome | null;
   requestDigest: string | null;
+  /** The attempt that it confirms. */
+  verificationId: string | null;
   /** Whether any step has committed. */
   begun: boolean;
   provisionerCalled: boolean;
@@ -36,23 +38,33 @@ export interface Idempotency {
 export const OPERATION = `
   id, kind, state, account_id AS "accountId", plan, outcome, request_digest AS "requestDigest", begun,
   provisioner_called AS "provisionerCalled", step, last_error AS "lastError", workflow_id AS "workflowId",
-  run_id AS "runId", created_at AS "createdAt", finished_at AS "finishedAt",
+  run_id AS "runId", verification_id AS "verificationId", created_at AS "createdAt", finished_at AS "finishedAt",
   extract(epoch FROM now() - created_at)::float AS "ageSeconds"`;
 
 /** How long a repeat of a request gets the same answer. */
 const REMEMBERED_DAYS = 7;
 
-/** Returns nothing if the Idempotency-Key is in use, or the account has an unfinished operation. */
+/** Returns nothing if the Idempotency-Key is in use, the account is busy, or the attempt has a confirmation. */
 export async function insertOperation(
   sql: Sql,
   { id, plan, workflowId }: { id: string; plan: Plan; workflowId: string },
   idempotency?: Idempotency,
 ): Promise<Operation | undefined> {
   const accountId = 'account' in plan ? plan.account.id : null;
+  const verificationId = 'verificationId' in plan ? plan.verificationId : null;
   const [row] = await sql.query<Operation>(
-    `INSERT INTO operations (id, kind, account_id, plan, workflow_id, idempotency_key, request_digest)
-     VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING RETURNING ${OPERATION}`,
-    [id, plan.kind, accountId, JSON.stringify(plan), workflowId, idempotency?.key, idempotency?.request],
+    `INSERT INTO operations (id, kind, account_id, plan, workflow_id, idempotency_key, request_digest, verification_id)
+     VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING RETURNING ${OPERATION}`,
+    [
+      id,
+      plan.kind,
+      accountId,
+      JSON.stringify(plan),
+      workflowId,
+      idempotency?.key,
+      idempotency?.request,
+      verificationId,
+    ],
   );
   return row;
 }
@@ -81,6 +93,10 @@ export async function findOperation(sql: Sql, id: string): Promise<Operation | u
 
 export async function findByIdempotencyKey(sql: Sql, key: string): Promise<Operation | undefined> {
   return (await select(sql, 'idempotency_key = $1', [key], 'find-by-idempotency-key'))[0];
+}
+
+export async function findConfirmation(sql: Sql, verificationId: string): Promise<Operation | undefined> {
+  return (await select(sql, 'verification_id = $1', [verificationId]))[0];
 }
 
 /** The unfinished operations that have one of these ids, or run under this workflow ID. */
@@ -153,7 +169,7 @@ export async function forgetWorkflowIds(
   await sql.query(
     `UPDATE operations SET workflow_id = NULL, run_id = NULL
      WHERE workflow_id = ANY($2::text[] || ARRAY(SELECT workflow_id FROM operations WHERE account_id = $1))
-       AND finished_at IS NOT NULL AND (account_id = $1 OR state = 'failed' OR kind = 'reserve')`,
+       AND finished_at IS NOT NULL AND (account_id = $1 OR state = 'failed' OR kind IN ('reserve', 'verify'))`,
     [accountId, keyWorkflowIds],
   );
 }

@@ -19,7 +19,7 @@ export async function findReservation(sql: Sql, id: string): Promise<Reservation
 const EXPIRY = `date_trunc('milliseconds', clock_timestamp()) + $2 * interval '1 second'`;
 
 /** Returns when it expires. */
-export async function insertReservation(tx: Transaction, plan: ReservePlan): Promise<string> {
+export async function insertReservation(tx: Transaction, plan: Omit<ReservePlan, 'kind'>): Promise<string> {
   const [row] = await tx.query<{ expires_at: Date }>(
     `INSERT INTO reservations (id, expires_at, scope) VALUES ($1, ${EXPIRY}, $3) RETURNING expires_at`,
     [plan.id, plan.ttlSeconds, plan.scope],

@@ -10,6 +10,7 @@ const STATUS: Record<Refusal['reason'], number> = {
   precondition_failed: 412,
   invalid: 422,
   idempotency_key_reused: 422,
+  wrong_code: 422,
   provision_refused: 422,
   provision_failed: 424,
   cancelled: 424,
@@ -43,6 +44,8 @@ export function replyTo(outcome: Outcome): Reply {
       };
       return outcome.kind === 'reserved' ? created(reply, `/v1/reservations/${id}`) : reply;
     }
+    case 'verifying':
+      return { status: 201, body: { id: outcome.id, expiresAt: outcome.expiresAt } };
     case 'done':
       return { status: 204, body: null };
     case 'refused':

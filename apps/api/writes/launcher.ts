@@ -17,6 +17,7 @@ const WORKFLOWS = {
   change: { type: 'changeAccount', summary: 'Change an account' },
   close: { type: 'closeAccount', summary: 'Close an account' },
   reserve: { type: 'createReservation', summary: 'Create a reservation' },
+  verify: { type: 'startVerification', summary: 'Start a verification' },
 } as const;
 
 /** A run that is in the way has most often committed already, and is a moment from closing. */
@@ -28,7 +29,7 @@ const NOT_STARTED = refuse(
 );
 
 /** The version that the account must still be at for the plan to hold. */
-function plannedVersion(plan: Exclude<Plan, { kind: 'reserve' }>): number | undefined {
+function plannedVersion(plan: Exclude<Plan, { kind: 'reserve' | 'verify' }>): number | undefined {
   if (plan.kind === 'create') return undefined;
   return plan.kind === 'change' ? plan.previous.version : plan.account.version;
 }
@@ -54,7 +55,7 @@ export class Launcher {
       await assertCurrentRules(tx, config.keys);
       const operation = await insertOperation(tx, { id, plan, workflowId }, idempotency);
       // Read after the insert, which makes this the account's one unfinished operation: the version cannot move now.
-      if (!operation || plan.kind === 'reserve') return operation;
+      if (!operation || !('account' in plan)) return operation;
       if ((await findVersion(tx, plan.account.id)) === plannedVersion(plan)) return operation;
       tx.discard();
       return undefined;

@@ -79,6 +79,7 @@ export class Writes {
         const twin = await this.follower.followTwin(request);
         if (twin) return twin;
         const decision = await decide();
+        if (decision.kind === 'begun') return await this.follower.follow(request, decision.operation);
         if (decision.kind !== 'planned') return await this.unlessTwin(request, decision);
 
         const { plan, busy } = decision;

@@ -1,0 +1,57 @@
+import { ALREADY_REGISTERED, codeLetter, NOT_AVAILABLE, type Letter } from '../libs/mail/letters.ts';
+import { MAIL_NOT_SET_UP } from '../libs/mail/mailer.ts';
+import { codeOf } from '../libs/registry/code.ts';
+import { findObstacle } from '../libs/registry/obstacle.ts';
+import { readKeys, type ReadKey } from '../libs/registry/read-keys.ts';
+import type { Services } from '../libs/registry/services.ts';
+import { findOpenAccount } from '../libs/store/accounts.ts';
+import { findRivalClaims } from '../libs/store/claims.ts';
+import { findStartedBy, type Verification } from '../libs/store/verifications.ts';
+import { Fault } from '../libs/telemetry/fault.ts';
+import type { Mailed } from '../workflows/contract.ts';
+
+/** As typed, but for a domain outside ASCII: other software may encode that as another domain than the key's. */
+function recipient({ key: { value, normalized } }: ReadKey): string {
+  const [local, domain] = typeof value === 'string' ? value.split('@') : [];
+  if (!local || !domain) return normalized;
+  return local + (/\P{ASCII}/u.test(domain) ? normalized.slice(normalized.indexOf('@')) : `@${domain}`);
+}
+
+export function mailActivities({ db, config, digest, log, mailer }: Services) {
+  /** The public routes never look at the address. Whether it is free is told here, to whoever reads its mail. */
+  async function compose(attempt: Verification, email: ReadKey, keys: ReadKey[]): Promise<Letter> {
+    const { id, channel, secondsLeft } = attempt;
+    if (channel === 'public') {
+      const obstacle = findObstacle(email.wanted, await findRivalClaims(db, [email.wanted]), {});
+      if (obstacle === 'taken') return ALREADY_REGISTERED;
+      if (obstacle === 'retained' || obstacle === 'similar') return NOT_AVAILABLE;
+    }
+    const publicUrl = channel === 'public' ? config.signUp?.publicUrl : undefined;
+    return codeLetter({
+      code: codeOf(id, digest),
+      secondsLeft,
+      username: keys.find(({ type }) => type.kind === 'username')?.key.normalized,
+      link: publicUrl && `${publicUrl}/sign-up#${id}`,
+    });
+  }
+
+  return {
+    async sendMail(operationId: string): Promise<Mailed> {
+      const attempt = await findStartedBy(db, operationId);
+      if (!attempt?.draft) return 'ended';
+      if (!mailer) throw new Fault(MAIL_NOT_SET_UP);
+
+      const { keys, scope, emailType } = attempt.draft;
+      const account = attempt.accountId ? await findOpenAccount(db, attempt.accountId) : undefined;
+      if (attempt.accountId && !account) return 'ended';
+      const { valid } = readKeys(config.keys, keys, account ? account.scope : scope);
+      const email = valid.find(({ type }) => type.name === emailType);
+      if (!email) throw new Fault(`This worker's configuration cannot read the key ${emailType}`);
+
+      const letter = await compose(attempt, email, valid);
+      const mailed = await mailer({ id: operationId, to: recipient(email), ...letter });
+      if (mailed === 'rejected') log.warn({ operationId }, 'The mail server rejected the recipient');
+      return mailed;
+    },
+  };
+}

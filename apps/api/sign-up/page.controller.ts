@@ -1,0 +1,57 @@
+import { readFileSync } from 'node:fs';
+import { Controller, Get, Param, Res } from '@nestjs/common';
+import { ApiExcludeController } from '@nestjs/swagger';
+import type { Response } from 'express';
+import type { KeyType } from '../../../libs/config/key-type.ts';
+import { Services } from '../../../libs/registry/services.ts';
+import { reject } from '../http/problem.ts';
+import { formOf } from './form.ts';
+
+const read = (file: string) => readFileSync(new URL(`page/${file}`, import.meta.url), 'utf8');
+
+const ASSETS = ['page.js', 'fields.js', 'requests.js', 'page.css', 'icon.svg'];
+
+const VERBATIM = 'autocapitalize="none" autocorrect="off" spellcheck="false"';
+const INPUTS: Partial<Record<KeyType['kind'], string>> = {
+  // Not type="email": browsers then rewrite international domains, and the mail goes to the address as typed.
+  email: `inputmode="email" autocomplete="email" ${VERBATIM}`,
+  username: `autocomplete="username" ${VERBATIM}`,
+  phone: 'type="tel" autocomplete="tel"',
+};
+
+/** A key type's name is letters, digits, hyphens and underscores, so it needs no escaping. */
+function field({ name, kind, public: isPublic }: KeyType): string {
+  const words = name.replace(/[_-]+|(?<=[a-z])(?=[A-Z])/g, ' ').toLowerCase();
+  return `
+    <div class="field">
+      <label for="key-${name}">${words.charAt(0).toUpperCase()}${words.slice(1)}</label>
+      <input id="key-${name}" name="keys.${name}" required aria-describedby="note-${name}"
+        data-kind="${kind}" ${isPublic ? 'data-public' : ''} ${INPUTS[kind] ?? ''} />
+      <p id="note-${name}" class="note" aria-live="polite"></p>
+      <div class="suggestions" role="group" aria-label="Suggestions" hidden></div>
+    </div>`;
+}
+
+@Controller('sign-up')
+@ApiExcludeController()
+export class SignUpPageController {
+  private readonly html: string;
+  private readonly assets = new Map(ASSETS.map((file) => [file, read(file)]));
+
+  constructor({ config }: Services) {
+    this.html = read('page.html').replace('<!-- fields -->', formOf(config).map(field).join(''));
+  }
+
+  @Get()
+  page(@Res() response: Response): void {
+    // The page's addresses are relative, so that it works under a proxy's prefix. A trailing slash would shift them.
+    if (response.req.path.endsWith('/')) response.redirect('../sign-up');
+    else response.type('html').send(this.html);
+  }
+
+  @Get(':file')
+  asset(@Param('file') file: string, @Res() response: Response): void {
+    const text = this.assets.get(file) ?? reject(404, 'The page has no such file.');
+    response.type(file).send(text);
+  }
+}

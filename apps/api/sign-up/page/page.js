@@ -1,0 +1,140 @@
+import { check, element, note, showErrors, typeOf, watch } from './fields.js';
+import { request, write } from './requests.js';
+
+const [details, confirmation, done, code, recipient, again] = [
+  'details',
+  'confirm',
+  'done',
+  'code',
+  'recipient',
+  'again',
+].map((id) => document.getElementById(id));
+const inputs = [...details.querySelectorAll('input')];
+const email = inputs.find((input) => input.dataset.kind === 'email');
+
+const NO_ANSWER = 'We could not reach the server. Check your connection, then try again.';
+
+/** The attempt's id is kept in the address, where a reload and the link in the mail both find it. */
+const attemptId = () => /^#([\da-f-]{36})$/.exec(location.hash)?.[1];
+const forgetAttempt = () => history.replaceState(null, '', location.pathname + location.search);
+
+const isBusy = (form) => form.classList.contains('busy');
+
+function show(step, focused) {
+  for (const each of [details, confirmation, done]) each.hidden = each !== step;
+  document.title = step.querySelector('h1').textContent;
+  focused?.focus();
+}
+
+function askForCode(address = 'your address') {
+  recipient.textContent = address;
+  code.value = '';
+  note(code);
+  confirmation.querySelector('.alert').textContent = '';
+  show(confirmation, code);
+}
+
+/** Not `disabled`, which would drop the keyboard's focus. */
+function setBusy(form, busy) {
+  form.classList.toggle('busy', busy);
+  for (const input of form.querySelectorAll('input')) input.readOnly = busy;
+  for (const button of form.querySelectorAll('button')) button.ariaDisabled = String(busy);
+  form.querySelector('.waiting').textContent = '';
+  if (busy) form.querySelector('.alert').textContent = '';
+}
+
+/** Puts each error beside its field, and whatever has no field here above the button. */
+function showRefusal(form, { errors = [], detail = NO_ANSWER }) {
+  const fields = [...form.querySelectorAll('input')];
+  fields.filter((input) => showErrors(input, errors))[0]?.focus();
+  const rest = errors
+    .filter(({ field }) => !fields.some(({ name }) => name === field))
+    .map(({ field, message }) => {
+      const label = inputs.find(({ name }) => name === field)?.labels[0].textContent;
+      return label ? `${label}: ${message}` : message;
+    });
+  form.querySelector('.alert').textContent = errors.length > 0 ? rest.join(' ') : detail;
+}
+
+/** Returns the body of a success. Anything else has been shown. */
+async function submit(form, path, body, waitingText) {
+  const blanks = [...form.querySelectorAll('input')].filter((input) => !input.value.trim());
+  if (blanks.length > 0) {
+    showRefusal(form, { errors: blanks.map(({ name }) => ({ field: name, message: 'Fill this in.' })) });
+    return undefined;
+  }
+  setBusy(form, true);
+  const waiting = form.querySelector('.waiting');
+  const answer = await write(path, body, () => (waiting.textContent ||= waitingText));
+  setBusy(form, false);
+  if (answer.status === 201) return answer.body;
+  showRefusal(form, answer.body);
+  return undefined;
+}
+
+async function signUp() {
+  const keys = Object.fromEntries(inputs.map((input) => [typeOf(input), input.value]));
+  const attempt = await submit(
+    details,
+    'sign-ups',
+    { keys },
+    'This is taking longer than usual. Please wait.',
+  );
+  if (attempt) {
+    history.replaceState(null, '', `#${attempt.id}`);
+    askForCode(email.value.trim());
+  } else {
+    // A refusal brings no suggestions.
+    inputs.filter((input) => 'public' in input.dataset).forEach(check);
+  }
+}
+
+async function confirmCode() {
+  const digits = code.value.normalize('NFKC').replace(/[\s-]/g, '');
+  const account = await submit(
+    confirmation,
+    `sign-ups/${attemptId()}/confirm`,
+    { code: digits },
+    'Setting up your account. This is taking longer than usual: keep this page open.',
+  );
+  if (!account) return;
+  const rows = inputs.flatMap((input) => [
+    element('dt', input.labels[0].textContent),
+    element('dd', account.keys[typeOf(input)]?.value),
+  ]);
+  done.querySelector('dl').replaceChildren(...rows);
+  forgetAttempt();
+  show(done, done.querySelector('h1'));
+}
+
+/** Withdraws the attempt first, or it would go on holding the name. */
+async function startAgain() {
+  setBusy(confirmation, true);
+  const { status, body } = await request('DELETE', `sign-ups/${attemptId()}`);
+  setBusy(confirmation, false);
+  if (status !== 204 && status !== 404) {
+    showRefusal(confirmation, { detail: body.detail });
+    return;
+  }
+  forgetAttempt();
+  for (const input of inputs) input.dispatchEvent(new Event('input'));
+  show(details, email);
+}
+
+function on(form, target, type, action) {
+  target.addEventListener(type, (event) => {
+    event.preventDefault();
+    if (!isBusy(form)) action();
+  });
+}
+
+inputs.forEach(watch);
+code.addEventListener('input', () => note(code));
+on(details, details, 'submit', signUp);
+on(confirmation, confirmation, 'submit', confirmCode);
+on(confirmation, again, 'click', startAgain);
+
+// Opening the link only shows the step. Nothing is sent until somebody types the code.
+const route = () => (attemptId() ? askForCode() : show(details));
+addEventListener('hashchange', route);
+route();

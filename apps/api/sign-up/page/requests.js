@@ -1,0 +1,57 @@
+/** Short, so that a slow write soon shows as waiting. */
+const WAIT_SECONDS = 2;
+/** Beyond the longest that Dibs takes to answer: the connection is dead. */
+const ANSWER_TIMEOUT_MS = 30_000;
+/** About ten seconds of outage, before the page gives the button back. */
+const MAX_FAILURES = 5;
+const RETRY_SECONDS = 2;
+
+const NO_ANSWER = { status: 0, body: {}, retryAfter: RETRY_SECONDS };
+
+/** Never throws: no answer, or one that is not from Dibs, has the status 0. */
+export async function request(method, path, body, headers) {
+  try {
+    const response = await fetch(`public/${path}`, {
+      method,
+      body: JSON.stringify(body),
+      headers: { 'Content-Type': 'application/json', ...headers },
+      signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS),
+    });
+    return {
+      status: response.status,
+      body: response.status === 204 ? {} : await response.json(),
+      retryAfter: Number(response.headers.get('Retry-After')) || RETRY_SECONDS,
+    };
+  } catch {
+    return NO_ANSWER;
+  }
+}
+
+/** The Idempotency-Keys of writes whose outcome is unknown, so that pressing the button again is a repeat. */
+const unsettled = new Map();
+
+// randomUUID is missing on pages that are not served over HTTPS.
+const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join('-');
+
+/** Repeats a write until it has an outcome, calling `onWait` meanwhile. */
+export async function write(path, body, onWait) {
+  const asked = JSON.stringify([path, body]);
+  if (!unsettled.has(asked)) unsettled.set(asked, newKey());
+  const headers = { 'Idempotency-Key': unsettled.get(asked), Prefer: `wait=${WAIT_SECONDS}` };
+
+  for (let failures = 0, accepted = false; ;) {
+    const answer = await request('POST', path, body, headers);
+    const { status } = answer;
+    const failed = status === 0 || (status >= 500 && status !== 501);
+    accepted ||= status === 202;
+    failures = failed ? failures + 1 : 0;
+    if (failures > MAX_FAILURES) return NO_ANSWER;
+    if (status === 429 && !accepted) return answer;
+    if (!failed && status !== 202 && status !== 429) {
+      unsettled.delete(asked);
+      return answer;
+    }
+    onWait();
+    await new Promise((resolve) => setTimeout(resolve, answer.retryAfter * 1000));
+  }
+}

@@ -1,0 +1,110 @@
+import { applyDecorators, Body, Controller, Delete, HttpCode, Param, Post, Req, Res } from '@nestjs/common';
+import { ApiResponse, ApiSecurity } from '@nestjs/swagger';
+import type { Request, Response } from 'express';
+import { z } from 'zod';
+import type { KeyType } from '../../../libs/config/key-type.ts';
+import { MAIL_NOT_SET_UP } from '../../../libs/mail/mailer.ts';
+import { accountSchema } from '../../../libs/registry/account.ts';
+import { Appraiser } from '../../../libs/registry/appraiser.ts';
+import { check, checkResult, type CheckResult } from '../../../libs/registry/check.ts';
+import { refuseInvalid } from '../../../libs/registry/outcome.ts';
+import { Services } from '../../../libs/registry/services.ts';
+import { Verifier } from '../../../libs/registry/verifier.ts';
+import { keys, uuid } from '../http/fields.ts';
+import { Documented, Repeatable } from '../http/openapi.ts';
+import { reject } from '../http/problem.ts';
+import { send } from '../http/reply.ts';
+import { attemptSchema, confirmBody, type ConfirmBody } from '../verifications/verifications.schemas.ts';
+import { Writes } from '../writes/writes.ts';
+import { fillBlanks, findUnasked, formOf } from './form.ts';
+import { pendingSchema, replyInPublic } from './public-reply.ts';
+import { RateLimits } from './rate-limits.ts';
+
+const formBody = z.strictObject({ keys });
+type FormBody = z.output<typeof formBody>;
+
+const Id = () => Param('id', { schema: uuid });
+const MayBePending = () =>
+  applyDecorators(
+    Repeatable(),
+    ApiResponse({
+      status: 202,
+      description: 'Still running: repeat the request.',
+      standardSchema: pendingSchema,
+    }),
+  );
+
+@Controller('public')
+@ApiSecurity({})
+export class SignUpController {
+  private readonly form: KeyType[];
+  private readonly limits: RateLimits;
+
+  constructor(
+    private readonly services: Services,
+    private readonly appraiser: Appraiser,
+    private readonly verifier: Verifier,
+    private readonly writes: Writes,
+  ) {
+    const { signUp } = services.config;
+    if (!signUp) throw new RangeError('The public routes are served only with signUp configured');
+    this.form = formOf(services.config);
+    this.limits = new RateLimits(services, signUp.limits);
+  }
+
+  @Post('checks')
+  @HttpCode(200)
+  @Documented('Check fields of the form. Only public keys are looked up', 200, checkResult)
+  async check(@Body({ schema: formBody }) { keys }: FormBody, @Req() request: Request): Promise<CheckResult> {
+    await this.limits.countRequest(request);
+    const errors = findUnasked(this.form, keys);
+    if (errors.length > 0) return { ok: false, errors, normalized: {}, suggestions: {} };
+    return check(this.appraiser, { keys, data: {}, publicOnly: true });
+  }
+
+  @Post('sign-ups')
+  @Documented(
+    'Start a sign-up. The answer is the same whether or not the address is free',
+    201,
+    attemptSchema,
+  )
+  @MayBePending()
+  async start(@Body({ schema: formBody }) { keys }: FormBody, @Res() response: Response): Promise<void> {
+    if (!this.services.mailer) reject(501, MAIL_NOT_SET_UP);
+    await this.limits.countRequest(response.req);
+    const unasked = findUnasked(this.form, keys);
+    let counted: Promise<void> | undefined;
+    const answer = await this.writes.operate(response, async () => {
+      if (unasked.length > 0) return refuseInvalid(unasked);
+      const decision = await this.verifier.start('public', { keys: fillBlanks(this.form, keys) });
+      // Counted here and once, so that a repeat, a typing mistake or a taken name uses nothing up.
+      if (decision.kind === 'planned' && decision.plan.kind === 'verify' && decision.busy.length === 0) {
+        await (counted ??= this.limits.countSignUp(response.req, decision.plan.verification.email));
+      }
+      return decision;
+    });
+    send(response, replyInPublic(answer, this.form));
+  }
+
+  @Post('sign-ups/:id/confirm')
+  @Documented('Create the account, with its address verified', 201, accountSchema)
+  @MayBePending()
+  async confirm(
+    @Id() id: string,
+    @Body({ schema: confirmBody }) body: ConfirmBody,
+    @Res() response: Response,
+  ) {
+    await this.limits.countRequest(response.req);
+    const answer = await this.writes.operate(response, () => this.verifier.confirm('public', id, body.code));
+    send(response, replyInPublic(answer, this.form));
+  }
+
+  @Delete('sign-ups/:id')
+  @Documented('Withdraw a sign-up, and free its keys', 204)
+  @Repeatable()
+  async withdraw(@Id() id: string, @Res() response: Response): Promise<void> {
+    await this.limits.countRequest(response.req);
+    const answer = await this.writes.transact(response, (tx) => this.verifier.withdraw(tx, 'public', id));
+    send(response, replyInPublic(answer, this.form));
+  }
+}

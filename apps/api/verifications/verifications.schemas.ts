@@ -1,0 +1,29 @@
+import { z } from 'zod';
+import { accountId } from '../../../libs/registry/account.ts';
+import { CODE_DIGITS } from '../../../libs/registry/code.ts';
+import { accountData } from '../../../libs/registry/data.ts';
+import { keys, scope } from '../http/fields.ts';
+
+export const startBody = z
+  .strictObject({
+    keys,
+    scope,
+    data: accountData.optional(),
+    accountId: accountId.optional().describe('Changes this account, or verifies the address that it has.'),
+  })
+  .refine((body) => !body.accountId || typeof body.scope !== 'string', {
+    path: ['scope'],
+    error: 'An account keeps its scope: leave this out',
+  });
+
+export const confirmBody = z.strictObject({
+  code: z
+    .string(`Send the ${CODE_DIGITS} digits as a string`)
+    .trim()
+    .regex(new RegExp(`^\\d{${CODE_DIGITS}}$`), `Enter the ${CODE_DIGITS} digits from the mail`),
+});
+
+export const attemptSchema = z.object({ id: z.uuid(), expiresAt: z.iso.datetime() });
+
+export type StartBody = z.output<typeof startBody>;
+export type ConfirmBody = z.output<typeof confirmBody>;

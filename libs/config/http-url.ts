@@ -1,0 +1,5 @@
+import { z } from 'zod';
+
+export const httpUrl = z
+  .url({ protocol: /^https?$/, error: 'Use an http or https URL', abort: true })
+  .refine((url) => !new URL(url).username && !new URL(url).password, 'A URL here cannot hold credentials');

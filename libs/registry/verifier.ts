@@ -1,0 +1,127 @@
+import { randomUUID } from 'node:crypto';
+import { findOpenAccount } from '../store/accounts.ts';
+import type { Transaction } from '../store/database.ts';
+import { findConfirmation } from '../store/operations.ts';
+import { countWrongTry, endVerification, lockVerification } from '../store/verifications.ts';
+import type { Channel, TypedDraft, Verification } from '../store/verifications.ts';
+import type { Appraiser } from './appraiser.ts';
+import { isCodeOf } from './code.ts';
+import { conflict, NO_SUCH_ACCOUNT, refuse, refuseInvalid, type Outcome, type Refusal } from './outcome.ts';
+import { decide, type Decision, type Planner } from './planner.ts';
+import type { Services } from './services.ts';
+
+/** With six digits, an attempt falls to guessing once in 200,000. */
+const MAX_WRONG_TRIES = 5;
+
+const NO_SUCH_ATTEMPT = refuse('not_found', 'No attempt has this id. It may have expired: start again.');
+const ENDED = refuse('gone', 'This attempt has expired or ended. Start again to get a new code.');
+const CONFIRMED = refuse('conflict', 'This attempt has already been confirmed.');
+const BEING_CONFIRMED = refuse('conflict', 'This attempt is being confirmed.', [conflict('id', 'pending')]);
+const NEEDS_ONE_EMAIL = {
+  field: 'keys',
+  code: 'invalid',
+  message: 'Give exactly one key of the kind email: the code goes there.',
+};
+
+function wrongCode(triesLeft: number): Refusal {
+  const next =
+    triesLeft === 0
+      ? 'That was the last try: start again to get a new code.'
+      : `You have ${triesLeft} more ${triesLeft === 1 ? 'try' : 'tries'}.`;
+  const message = `This is not the code that was sent. ${next}`;
+  return refuse('wrong_code', message, [{ field: 'code', code: 'wrong_code', message }]);
+}
+
+export type Asked = Omit<TypedDraft, 'emailType'> & { accountId?: string };
+
+/** Decides the start, the confirmation and the end of attempts to prove an address by a mailed code. */
+export class Verifier {
+  constructor(
+    private readonly services: Services,
+    private readonly appraiser: Appraiser,
+    private readonly planner: Planner,
+  ) {}
+
+  async start(channel: Channel, { accountId, ...typed }: Asked): Promise<Decision> {
+    const { db, config } = this.services;
+    const previous = accountId ? await findOpenAccount(db, accountId) : undefined;
+    if (accountId && !previous) return NO_SUCH_ACCOUNT;
+
+    const publicOnly = channel === 'public';
+    const data = typed.data ?? previous?.data ?? {};
+    const appraisal = await this.appraiser.appraise({ ...typed, data, previous, publicOnly });
+    const { broken, conflicts, given, wanted, scope } = appraisal;
+    const emailTypes = Object.keys(typed.keys).filter((type) => config.keys.get(type)?.kind === 'email');
+    if (emailTypes.length !== 1) return refuseInvalid([NEEDS_ONE_EMAIL, ...broken, ...conflicts]);
+    const email = given.find(({ type }) => type.kind === 'email');
+    if (!email) return refuseInvalid([...broken, ...conflicts]);
+
+    // Holding the address would let a stranger lock out its owner. Holding a private key would show that it was free.
+    const others = wanted.filter(
+      ({ type }) => type !== email.type.name && (!publicOnly || config.keys.get(type)?.public),
+    );
+    // What only the account's own claims stand in the way of is out of everybody else's reach already.
+    const guarded = await this.appraiser.findObstacles(previous ? others : [], {});
+    const keys = others.filter((key) => !guarded.has(key));
+
+    const reservationId = randomUUID();
+    return decide(appraisal, {
+      kind: 'verify',
+      keys,
+      id: reservationId,
+      scope,
+      ttlSeconds: config.verification.expiresAfter / 1000,
+      verification: {
+        id: randomUUID(),
+        channel,
+        draft: { ...typed, emailType: email.type.name },
+        email: email.key.normalized,
+        accountId,
+        reservationId: keys.length > 0 ? reservationId : undefined,
+      },
+    });
+  }
+
+  /** With the right code, an ordinary create or change that presents the attempt's reservation. */
+  async confirm(channel: Channel, id: string, code: string): Promise<Decision> {
+    const { db } = this.services;
+    const attempt = await db.transaction((tx) => this.tryCode(tx, channel, id, code));
+    if ('kind' in attempt) return attempt;
+
+    const decision = await this.plan(attempt);
+    // Looked up last: what stood in the plan's way may be another confirmation of this very attempt.
+    const operation = await findConfirmation(db, id);
+    return operation ? { kind: 'begun', operation } : decision;
+  }
+
+  /** Frees the attempt's keys, so that whoever mistyped an address can start again with the same name. */
+  async withdraw(tx: Transaction, channel: Channel, id: string): Promise<Outcome> {
+    if (!(await lockVerification(tx, id, channel))) return NO_SUCH_ATTEMPT;
+    const confirmation = await findConfirmation(tx, id);
+    if (confirmation?.state === 'succeeded') return CONFIRMED;
+    if (confirmation?.finishedAt === null) return BEING_CONFIRMED;
+    await endVerification(tx, id);
+    return { kind: 'done' };
+  }
+
+  /** Wrong tries count after a confirmation too, since the right code then reads the account. */
+  private async tryCode(tx: Transaction, channel: Channel, id: string, code: string) {
+    const attempt = await lockVerification(tx, id, channel);
+    if (!attempt) return NO_SUCH_ATTEMPT;
+    if (attempt.wrongTries >= MAX_WRONG_TRIES) return ENDED;
+    if (!attempt.draft && !(await findConfirmation(tx, id))) return ENDED;
+    if (isCodeOf(id, code, this.services.digest)) return attempt;
+
+    await countWrongTry(tx, id);
+    const triesLeft = MAX_WRONG_TRIES - attempt.wrongTries - 1;
+    if (triesLeft === 0) await endVerification(tx, id);
+    return wrongCode(triesLeft);
+  }
+
+  private async plan({ id, draft, accountId, reservationId }: Verification): Promise<Decision> {
+    if (!draft) return ENDED;
+    const { emailType: type, ...typed } = draft;
+    const proven = { ...typed, reservation: reservationId ?? undefined, proof: { verificationId: id, type } };
+    return accountId ? this.planner.change(accountId, proven) : this.planner.create(proven);
+  }
+}

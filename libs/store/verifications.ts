@@ -1,0 +1,119 @@
+// Whoever locks both an attempt and its reservation locks the attempt first.
+import type { KeyValue } from '../keys/index.ts';
+import type { Data } from '../registry/data.ts';
+import type { Sql, Transaction } from './database.ts';
+import { appendEvents } from './events.ts';
+import { deleteReservations, findReservation, lockReservation } from './reservations.ts';
+
+/** The routes that an attempt was started through. Only the same ones can confirm it. */
+export type Channel = 'api' | 'public';
+
+/** As typed, so that it is read by the key rules that hold when it is confirmed. */
+export interface TypedDraft {
+  keys: Record<string, KeyValue>;
+  scope?: string | null;
+  data?: Data;
+  /** The key that the code proves. */
+  emailType: string;
+}
+
+export interface NewVerification {
+  id: string;
+  channel: Channel;
+  draft: TypedDraft;
+  /** Normalized. */
+  email: string;
+  accountId?: string;
+  reservationId?: string;
+}
+
+export interface Verification {
+  id: string;
+  channel: Channel;
+  /** Null once it has ended or expired. */
+  draft: TypedDraft | null;
+  accountId: string | null;
+  reservationId: string | null;
+  wrongTries: number;
+  secondsLeft: number;
+}
+
+const VERIFICATION = `
+  id, channel, CASE WHEN expires_at > clock_timestamp() THEN draft END AS draft, account_id AS "accountId",
+  reservation_id AS "reservationId", wrong_tries AS "wrongTries",
+  extract(epoch FROM expires_at - clock_timestamp())::float AS "secondsLeft"`;
+
+/** Returns when it expires, or nothing if its account has been closed. The lock keeps an erasure from missing it. */
+export async function insertVerification(
+  tx: Transaction,
+  operationId: string,
+  { id, channel, draft, email, accountId, reservationId }: NewVerification,
+  ttlSeconds: number,
+): Promise<string | undefined> {
+  const [row] = await tx.query<{ expires_at: Date }>(
+    `INSERT INTO verifications (id, started_by, channel, draft, email, account_id, reservation_id, expires_at)
+     SELECT $1, $2, $3, $4, $5, $6::text, $7, clock_timestamp() + $8 * interval '1 second'
+     WHERE $6 IS NULL OR EXISTS (SELECT FROM accounts WHERE id = $6 AND state = 'open' FOR SHARE)
+     RETURNING expires_at`,
+    [id, operationId, channel, JSON.stringify(draft), email, accountId, reservationId, ttlSeconds],
+  );
+  return row?.expires_at.toISOString();
+}
+
+export async function findStartedBy(sql: Sql, operationId: string): Promise<Verification | undefined> {
+  const query = `SELECT ${VERIFICATION} FROM verifications WHERE started_by = $1`;
+  return (await sql.query<Verification>(query, [operationId]))[0];
+}
+
+/** Tries that are sent in parallel take turns at this lock, so that each sees the count of those before it. */
+export async function lockVerification(tx: Transaction, id: string, channel: Channel) {
+  const query = `SELECT ${VERIFICATION} FROM verifications WHERE id = $1 AND channel = $2 FOR UPDATE`;
+  return (await tx.query<Verification>(query, [id, channel]))[0];
+}
+
+export async function countWrongTry(tx: Transaction, id: string): Promise<void> {
+  await tx.query('UPDATE verifications SET wrong_tries = wrong_tries + 1 WHERE id = $1', [id]);
+}
+
+/** Returns the reservation that held its keys, if it had one. */
+export async function dropValues(tx: Transaction, id: string): Promise<string | undefined> {
+  const [row] = await tx.query<{ reservation_id: string | null }>(
+    'UPDATE verifications SET draft = NULL, email = NULL, account_id = NULL WHERE id = $1 RETURNING reservation_id',
+    [id],
+  );
+  return row?.reservation_id ?? undefined;
+}
+
+/** Ends an attempt that will not be confirmed, and frees the keys that it held. */
+export async function endVerification(tx: Transaction, id: string): Promise<void> {
+  const reservationId = await dropValues(tx, id);
+  if (!reservationId) return;
+  await lockReservation(tx, reservationId);
+  const wasHeld = await findReservation(tx, reservationId);
+  await deleteReservations(tx, [reservationId]);
+  if (wasHeld) await appendEvents(tx, [{ type: 'reservation.released', data: { reservationId } }]);
+}
+
+/** Ends an account's own attempts, and anybody's for an address that it holds. */
+export async function endVerificationsOf(tx: Transaction, accountId: string): Promise<void> {
+  const attempts = await tx.query<{ id: string }>(
+    `SELECT id FROM verifications
+     WHERE account_id = $1 OR email = ANY(ARRAY(SELECT key FROM claims WHERE account_id = $1))
+     ORDER BY id FOR UPDATE`,
+    [accountId],
+  );
+  for (const { id } of attempts) await endVerification(tx, id);
+}
+
+/** One with a confirmation stays, without values, as long as that operation does: a repeat must get its answer. */
+export async function deleteExpiredVerifications(sql: Sql, limit: number): Promise<number> {
+  const deleted = await sql.query(
+    `DELETE FROM verifications WHERE id IN (
+       SELECT id FROM verifications
+       WHERE expires_at <= now() AND NOT EXISTS (SELECT FROM operations WHERE verification_id = verifications.id)
+       LIMIT $1 FOR UPDATE SKIP LOCKED)
+     RETURNING id`,
+    [limit],
+  );
+  return deleted.length;
+}
