@@ -1,0 +1,92 @@
+import type { Answer, Write } from './checker/history.ts';
+import { RESERVATION_SECONDS } from './workload.ts';
+
+/** Far beyond the longest that Dibs keeps a request waiting. */
+const ANSWER_TIMEOUT_MS = 60_000;
+const PAGE_SIZE = 1000;
+
+export interface Page<Item> {
+  items: Item[];
+  next: string | null;
+}
+
+/** One API process, as its clients see it. */
+export class Api {
+  writesInFlight = 0;
+
+  constructor(
+    private readonly url: string,
+    private readonly apiKey: string,
+  ) {}
+
+  /** Never throws: a connection that fails is an answer of status 0. */
+  async call<Body>(method: string, path: string, body?: object, headers = {}): Promise<Answer<Body>> {
+    const sentAt = Date.now();
+    try {
+      const response = await fetch(this.url + path, {
+        method,
+        body: JSON.stringify(body),
+        headers: { Authorization: `Bearer ${this.apiKey}`, 'Content-Type': 'application/json', ...headers },
+        signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS),
+      });
+      const text = await response.text();
+      const answer = { sentAt, answeredAt: Date.now(), status: response.status };
+      return text ? { ...answer, body: JSON.parse(text) as Body } : answer;
+    } catch {
+      return { sentAt, answeredAt: Date.now(), status: 0 };
+    }
+  }
+
+  /** Makes one attempt at a write, and records its answer. */
+  async attempt(write: Write, waitSeconds: number): Promise<Answer> {
+    const [method, path, body] = requestFor(write);
+    const version = 'ifVersion' in write.intent && write.intent.ifVersion;
+    this.writesInFlight++;
+    const answer: Answer = await this.call(method, path, body, {
+      'Idempotency-Key': write.id,
+      Prefer: `wait=${waitSeconds}`,
+      ...(version && { 'If-Match': `"${version}"` }),
+    });
+    this.writesInFlight--;
+    write.answers.push(answer);
+    return answer;
+  }
+
+  /** Throws unless the answer is 200. */
+  async read<Body>(path: string, body?: object): Promise<Body> {
+    const answer = await this.call<Body>(body ? 'POST' : 'GET', path, body);
+    if (answer.status !== 200 || !answer.body) throw new Error(`${path} answered ${answer.status}`);
+    return answer.body;
+  }
+
+  async list<Item>(path: string, filter: Record<string, string> = {}): Promise<Item[]> {
+    const query = new URLSearchParams({ ...filter, limit: String(PAGE_SIZE) });
+    const { items, next } = await this.read<Page<Item>>(`${path}?${query.toString()}`);
+    if (!next || items.length === 0) return items;
+    return [...items, ...(await this.list<Item>(path, { ...filter, after: next }))];
+  }
+}
+
+function requestFor({ id, intent }: Write): [method: string, path: string, body?: object] {
+  const data = { write: id };
+  switch (intent.kind) {
+    case 'create': {
+      const { keys, accountId, reservationId: reservation } = intent;
+      return ['POST', '/v1/accounts', { keys, id: accountId, data, reservation }];
+    }
+    case 'change': {
+      const { keys, accountId, reservationId: reservation } = intent;
+      return ['PATCH', `/v1/accounts/${accountId}`, { keys, data, reservation }];
+    }
+    case 'close':
+      return ['DELETE', `/v1/accounts/${intent.accountId}`];
+    case 'erase':
+      return ['DELETE', `/v1/accounts/${intent.accountId}?erase=true`];
+    case 'reserve':
+      return ['POST', '/v1/reservations', { keys: intent.keys, ttlSeconds: RESERVATION_SECONDS }];
+    case 'extend':
+      return ['PATCH', `/v1/reservations/${intent.reservationId}`, { ttlSeconds: RESERVATION_SECONDS }];
+    case 'release':
+      return ['DELETE', `/v1/reservations/${intent.reservationId}`];
+  }
+}

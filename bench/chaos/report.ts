@@ -1,0 +1,70 @@
+import { isAcknowledged, isBinding, isFinal } from './checker/answers.ts';
+import type { Write } from './checker/history.ts';
+import type { Run } from './run.ts';
+
+/** The chance in 100 is about 45. A Dibs that refused nearly everything would break no promise, and prove nothing. */
+const MIN_SUCCESS_PERCENT = 15;
+const MUST_SUCCEED = ['create', 'change', 'close', 'reserve'];
+
+/** Why a run without violations would be no evidence. */
+export function findGaps({ options, strikes, history }: Run): string[] {
+  const { writes, lookUps } = history;
+  const succeeded = writes.filter(isAcknowledged);
+  const hits = strikes.filter(({ hit }) => hit).length;
+  const gaps = MUST_SUCCEED.filter((kind) => !succeeded.some(({ intent }) => intent.kind === kind)).map(
+    (kind) => `No ${kind} succeeded`,
+  );
+  if (succeeded.length * 100 < writes.length * MIN_SUCCESS_PERCENT) {
+    gaps.push(`Only ${succeeded.length} of ${writes.length} writes succeeded`);
+  }
+  if (hits < options.faults) gaps.push(`Only ${hits} of ${options.faults} faults hit anything`);
+  if (!writes.some((write) => outcomeOf(write) === 'conflict')) gaps.push('No writes competed for a key');
+  if (!lookUps.some(({ owner }) => owner)) gaps.push('No look-up found an owner');
+  return gaps;
+}
+
+export function describeRun({ options, seconds, strikes, recorded, provisioner, history }: Run): string {
+  const { writes, lookUps, settled } = history;
+  const answers = writes.flatMap((write) => write.answers);
+  const withStatus = (status: number) => answers.filter((answer) => answer.status === status).length;
+  const kinds = distinct(writes.map(({ intent }) => intent.kind));
+
+  const faults = distinct(strikes.map(({ kind }) => kind)).map((kind) => {
+    const all = strikes.filter((strike) => strike.kind === kind);
+    return [kind, all.length, all.filter(({ hit }) => hit).length];
+  });
+  const outcomes = distinct(writes.map(outcomeOf)).map((outcome) => {
+    const all = writes.filter((write) => outcomeOf(write) === outcome);
+    return [
+      outcome,
+      ...kinds.map((kind) => all.filter(({ intent }) => intent.kind === kind).length),
+      all.length,
+    ];
+  });
+
+  return [
+    `Seed ${options.seed}, ${seconds} s: ${writes.length} writes, ${recorded} recorded operations, ` +
+      `${lookUps.length} look-ups, ${settled.feed.length} events`,
+    table([['Fault', 'struck', 'hit'], ...faults]),
+    table([['Outcome', ...kinds, 'all'], ...outcomes]),
+    `Attempts: ${answers.length}, of which ${withStatus(0)} lost their connection, ` +
+      `${withStatus(202)} got 202 and ${withStatus(503)} got 503`,
+    `Provisioner: ${provisioner.calls} calls, of which ${provisioner.errors} failed, ${provisioner.refusals} were ` +
+      `refused, ${provisioner.repeats} were repeats and ${provisioner.afterUndo} came after their undo`,
+  ].join('\n\n');
+}
+
+function outcomeOf(write: Write): string {
+  if (isAcknowledged(write)) return 'succeeded';
+  const answer = write.answers.find(isBinding) ?? write.answers.findLast(isFinal) ?? write.answers.at(-1);
+  return answer?.body?.code ?? 'unanswered';
+}
+
+const distinct = <T extends string>(items: T[]) => [...new Set(items)].sort();
+
+function table(rows: (string | number)[][]): string {
+  const width = (column: number) => Math.max(...rows.map((row) => String(row[column]).length));
+  const pad = (cell: string | number, column: number) =>
+    column === 0 ? String(cell).padEnd(width(0)) : String(cell).padStart(width(column));
+  return rows.map((row) => row.map(pad).join('  ')).join('\n');
+}
