@@ -1,3 +1,4 @@
+import type { ProvisionCall } from '../libs/client/resources.ts';
 import type { Plan } from '../libs/registry/plan.ts';
 import type { Services } from '../libs/registry/services.ts';
 import { enterStep } from '../libs/store/operation-states.ts';
@@ -7,12 +8,10 @@ import type { Failure } from '../workflows/contract.ts';
 import { operationRun } from './run.ts';
 import { signedPost } from './signed-post.ts';
 
-type Action = 'create' | 'update' | 'delete' | 'undo';
-
 const REFUSALS = [400, 409, 422];
 
 export function provisionActivities({ db, config }: Services) {
-  function tell(action: Action, operationId: string, plan: Plan, refusals?: number[]) {
+  function tell(action: ProvisionCall['action'], operationId: string, plan: Plan, refusals?: number[]) {
     if (!config.provision) throw new Fault("This worker's configuration has no provisioner");
     const payload = {
       action,
@@ -20,7 +19,7 @@ export function provisionActivities({ db, config }: Services) {
       account: 'account' in plan ? plan.account : undefined,
       previous: plan.kind === 'change' ? plan.previous : undefined,
       erase: plan.kind === 'close' ? plan.erase : undefined,
-    };
+    } satisfies Partial<ProvisionCall>;
     const id = `${operationId}_${action}`;
     return signedPost(config.provision, { id, payload, refusals, receiver: 'The provisioner' });
   }

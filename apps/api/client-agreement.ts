@@ -1,0 +1,38 @@
+// The client declares its own types, so that it loads nothing of the server. This file compiles only while they agree.
+import type * as Client from '../../libs/client/index.ts';
+import type { Account, Reservation } from '../../libs/registry/account.ts';
+import type { CheckResult } from '../../libs/registry/check.ts';
+import type { Refusal } from '../../libs/registry/outcome.ts';
+import type { Duplicate } from '../../libs/store/duplicates.ts';
+import type { FeedEvent } from '../../libs/store/events.ts';
+import type { ConflictCode } from '../../workflows/contract.ts';
+import type { ChangeBody, CreateBody } from './accounts/accounts.schemas.ts';
+import type { ChecksController } from './checks/checks.controller.ts';
+import type { Page } from './http/page.ts';
+import type { OperationView } from './operations/operation.view.ts';
+import type { ReservationsController } from './reservations/reservations.controller.ts';
+
+type Same<A, B> = [A, B] extends [B, A] ? true : false;
+/** Optional fields count too. Defaults make a field that a caller may leave out one that the server always has. */
+type SameFields<A, B> = Same<Required<A>, Required<B>>;
+type Holds<Claim extends true> = Claim;
+
+/** The client retries a 503, and the other two are refused before any business rule. */
+type RefusalCode =
+  Exclude<Refusal['reason'], 'service_unavailable'> | 'wrong_code' | 'bad_request' | 'payload_too_large';
+
+export type Agreement = [
+  Holds<SameFields<Client.NewAccount, CreateBody>>,
+  Holds<SameFields<Client.AccountChange, ChangeBody>>,
+  Holds<SameFields<Client.Check, Parameters<ChecksController['check']>[0]>>,
+  Holds<SameFields<Client.NewReservation, Parameters<ReservationsController['create']>[0]>>,
+  Holds<SameFields<Client.Account, Account>>,
+  Holds<SameFields<Client.CheckResult, CheckResult>>,
+  Holds<SameFields<Client.Reservation, Reservation>>,
+  Holds<SameFields<Client.Operation, OperationView>>,
+  Holds<SameFields<Client.Duplicate, Duplicate>>,
+  Holds<SameFields<Omit<Client.DibsEvent, 'data'>, Omit<FeedEvent, 'data'>>>,
+  Holds<SameFields<Client.Page<string>, Page<string>>>,
+  Holds<Same<Client.ConflictCode, ConflictCode>>,
+  Holds<Same<Client.RefusalCode, RefusalCode>>,
+];

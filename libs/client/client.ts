@@ -1,0 +1,179 @@
+import { pause } from './attempt.ts';
+import type { Account, AccountChange, Check, CheckResult, DibsEvent, Duplicate } from './resources.ts';
+import type { KeyValue, NewAccount, NewReservation, NewVerification, Operation } from './resources.ts';
+import type { Page, PageQuery, Reservation, Verification } from './resources.ts';
+import type { Result } from './result.ts';
+import { toResult, Transport } from './transport.ts';
+import type { Call, CallOptions, ClientOptions, WriteOptions } from './transport.ts';
+
+export interface ConditionalOptions extends WriteOptions {
+  /** Refuses with `precondition_failed` unless the account is still at this version. */
+  ifVersion?: number;
+}
+
+export interface FollowOptions {
+  /** The id of the last event that was handled. From the first event if left out. */
+  after?: string;
+  /** How long to wait once the feed has been read to its end. */
+  pollMs?: number;
+  /** Ends the iteration, without an error. */
+  signal?: AbortSignal;
+}
+
+type OperationQuery = PageQuery & { status?: Operation['status'] };
+
+/** An idle reader then costs one indexed query a second. */
+const DEFAULT_POLL_MS = 1000;
+
+/** Writes resolve to a `Result`, refusals included. Reads resolve to the value, or to undefined if there is none. */
+export class DibsClient {
+  readonly #http: Transport;
+
+  constructor(options: ClientOptions) {
+    this.#http = new Transport(options);
+  }
+
+  readonly accounts = {
+    create: (body: NewAccount, options?: WriteOptions) =>
+      this.#http.write<Account>({ method: 'POST', path: ['accounts'], body }, options),
+
+    get: (id: string, options?: CallOptions) => this.#http.find<Account>(['accounts', id], options),
+
+    /** The owner of a key, by any of its spellings. */
+    find: async (key: { type: string; value: KeyValue; scope?: string }, options?: CallOptions) => {
+      const value = typeof key.value === 'string' ? key.value : JSON.stringify(key.value);
+      // With neither type nor value, the route would list every account.
+      const query = { type: key.type || '', value, scope: key.scope };
+      const page = await this.#http.read<Page<Account>>(
+        { method: 'GET', path: ['accounts'], query },
+        options,
+      );
+      return page.items[0];
+    },
+
+    list: (query?: PageQuery, options?: CallOptions) => this.#items<Account>(['accounts'], query, options),
+
+    change: (id: string, body: AccountChange, { ifVersion, ...options }: ConditionalOptions = {}) =>
+      this.#http.write<Account>({ method: 'PATCH', path: ['accounts', id], body, ifVersion }, options),
+
+    /** Its keys enter retention. */
+    close: (id: string, { ifVersion, ...options }: ConditionalOptions = {}) =>
+      this.#http.write({ method: 'DELETE', path: ['accounts', id], ifVersion }, options),
+
+    /** Frees its keys at once, and removes its values and data. */
+    erase: (id: string, { ifVersion, ...options }: ConditionalOptions = {}) =>
+      this.#http.write(
+        { method: 'DELETE', path: ['accounts', id], query: { erase: true }, ifVersion },
+        options,
+      ),
+  };
+
+  /** The dry run of a write. It holds nothing, so the write may still be refused. */
+  check(body: Check, options?: CallOptions): Promise<CheckResult> {
+    return this.#http.read({ method: 'POST', path: ['checks'], body }, options);
+  }
+
+  readonly reservations = {
+    create: (body: NewReservation, options?: WriteOptions) =>
+      this.#http.write<Reservation>({ method: 'POST', path: ['reservations'], body }, options),
+
+    get: (id: string, options?: CallOptions) => this.#http.find<Reservation>(['reservations', id], options),
+
+    extend: (id: string, body: { ttlSeconds: number }, options?: WriteOptions) =>
+      this.#http.write<Reservation>({ method: 'PATCH', path: ['reservations', id], body }, options),
+
+    release: (id: string, options?: WriteOptions) =>
+      this.#http.write({ method: 'DELETE', path: ['reservations', id] }, options),
+  };
+
+  readonly verifications = {
+    /** Mails a code. */
+    create: (body: NewVerification, options?: WriteOptions) =>
+      this.#http.write<Verification>({ method: 'POST', path: ['verifications'], body }, options),
+
+    confirm: (id: string, body: { code: string }, options?: WriteOptions) =>
+      this.#http.write<Account>({ method: 'POST', path: ['verifications', id, 'confirm'], body }, options),
+  };
+
+  readonly operations = {
+    get: (id: string, options?: CallOptions) => this.#http.find<Operation>(['operations', id], options),
+
+    list: (query?: OperationQuery, options?: CallOptions) =>
+      this.#items<Operation>(['operations'], query, options),
+
+    /** Resolves once the operation can no longer succeed, which may be before it is undone. */
+    cancel: async (id: string, options?: CallOptions): Promise<Result<Operation>> =>
+      toResult(await this.#http.exchange({ method: 'POST', path: ['operations', id, 'cancel'] }, options)),
+  };
+
+  readonly events = {
+    /** The events so far. */
+    list: (query?: PageQuery, options?: CallOptions) => this.#items<DibsEvent>(['events'], query, options),
+
+    /** The events so far, then each new one. It waits out any outage. */
+    follow: (options: FollowOptions = {}) => this.#follow(options),
+  };
+
+  readonly lists = {
+    entries: (list: string, query?: PageQuery, options?: CallOptions) =>
+      this.#items<{ value: string }>(['lists', list, 'entries'], query, options),
+
+    add: (list: string, value: string, options?: WriteOptions) =>
+      this.#http.write({ method: 'PUT', path: ['lists', list, 'entries', value] }, options),
+
+    remove: (list: string, value: string, options?: WriteOptions) =>
+      this.#http.write({ method: 'DELETE', path: ['lists', list, 'entries', value] }, options),
+  };
+
+  readonly duplicates = {
+    list: (query?: PageQuery, options?: CallOptions) =>
+      this.#items<Duplicate>(['duplicates'], query, options),
+
+    keep: (id: string, options?: WriteOptions) =>
+      this.#http.write({ method: 'POST', path: ['duplicates', id, 'keep'] }, options),
+
+    /** Closes the later account. */
+    discard: (id: string, options?: WriteOptions) =>
+      this.#http.write({ method: 'POST', path: ['duplicates', id, 'discard'] }, options),
+  };
+
+  #items<Item>(path: string[], query: PageQuery = {}, options?: CallOptions): Listing<Item> {
+    const page = (after = query.after) => {
+      const call: Call = { method: 'GET', path, query: { ...query, after } };
+      return this.#http.read<Page<Item>>(call, options);
+    };
+    return {
+      page,
+      async *[Symbol.asyncIterator]() {
+        // The feed's `next` is never null: its end is an empty page.
+        for (let { items, next } = await page(); items.length > 0; { items, next } = await page(next)) {
+          yield* items;
+          if (next === null) return;
+        }
+      },
+    };
+  }
+
+  async *#follow({
+    after,
+    pollMs = DEFAULT_POLL_MS,
+    signal,
+  }: FollowOptions): AsyncGenerator<DibsEvent, void> {
+    try {
+      for (; ; await pause(pollMs, signal)) {
+        for await (const event of this.events.list({ after }, { signal, timeoutMs: Infinity })) {
+          signal?.throwIfAborted();
+          after = event.id;
+          yield event;
+        }
+      }
+    } catch (error) {
+      if (!signal?.aborted) throw error;
+    }
+  }
+}
+
+/** Iterate over it for every item, a page at a time, or ask it for one page. */
+export interface Listing<Item> extends AsyncIterable<Item> {
+  page(after?: string): Promise<Page<Item>>;
+}

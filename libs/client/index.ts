@@ -1,0 +1,5 @@
+export { DibsClient, type ConditionalOptions, type FollowOptions, type Listing } from './client.ts';
+export type * from './resources.ts';
+export { DibsError } from './result.ts';
+export type { ConflictCode, Problem, Refusal, RefusalCode, Result } from './result.ts';
+export type { CallOptions, ClientOptions, WriteOptions } from './transport.ts';
