@@ -1,0 +1,9 @@
+import { defineConfig } from 'dibs';
+
+export default defineConfig({
+  keys: { username: { kind: 'username' }, email: { kind: 'email' } },
+  provision: {
+    url: `${process.env.APP_URL ?? 'http://127.0.0.1:4000'}/provision`,
+    secret: process.env.PROVISION_SECRET,
+  },
+});
