@@ -19,14 +19,15 @@ export async function withThrowawayDibs(
   signal: AbortSignal,
   work: (url: string) => Promise<void>,
 ): Promise<void> {
+  const cwd = await mkdtemp(join(tmpdir(), 'dibs-demo-'));
   const env = {
     ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !OWN_SETTINGS.test(name))),
+    TMPDIR: cwd,
     PORT: '0',
     DIBS_TEMPORAL_PORT: String(await getPort()),
     DIBS_TEMPORAL_UI_PORT: String(await getPort()),
     LOG_LEVEL: 'silent',
   };
-  const cwd = await mkdtemp(join(tmpdir(), 'dibs-demo-'));
   await writeFile(join(cwd, 'dibs.config.mjs'), `export default ${JSON.stringify(config)}`);
 
   const dibs = spawn(process.execPath, [DIBS, 'dev'], { cwd, env, stdio: ['ignore', 'pipe', 'inherit'] });

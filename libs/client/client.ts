@@ -160,12 +160,13 @@ export class DibsClient {
     signal,
   }: FollowOptions): AsyncGenerator<DibsEvent, void> {
     try {
-      for (; ; await pause(pollMs, signal)) {
+      for (;;) {
         for await (const event of this.events.list({ after }, { signal, timeoutMs: Infinity })) {
           signal?.throwIfAborted();
           after = event.id;
           yield event;
         }
+        await pause(pollMs, signal);
       }
     } catch (error) {
       if (!signal?.aborted) throw error;

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { Logger } from '@nestjs/common';
-import type { ValidationArguments, ValidatorConstraintInterface } from 'class-validator';
+import type { ValidationArguments } from 'class-validator';
 import type { DibsClient } from './client.ts';
 import type { Check, KeyValue } from './resources.ts';
 import { CONFLICT_CODES, DibsError } from './result.ts';
@@ -54,7 +54,8 @@ function keyDecorator<Form>(
         complaints.set(object, complaint);
         return complaint === undefined;
       },
-      defaultMessage: ({ object }: ValidationArguments) => `$property: ${complaints.get(object) ?? ''}`,
+      defaultMessage: (args?: ValidationArguments) =>
+        `$property: ${(args && complaints.get(args.object)) ?? ''}`,
     };
     loadClassValidator().registerDecorator({
       name,
@@ -62,8 +63,7 @@ function keyDecorator<Form>(
       propertyName: String(property),
       options,
       async: true,
-      // Its types make the arguments optional, though it always passes them.
-      validator: validator as ValidatorConstraintInterface,
+      validator,
     });
   };
 }

@@ -135,7 +135,9 @@ describe('the example provisioner', () => {
 
 describe('@IsAvailable', () => {
   async function errorsOf(options, fields, apiKey = API_KEY) {
-    class Profile {}
+    class Profile {
+      handle;
+    }
     IsAvailable('username', options)(Profile.prototype, 'handle');
     const module = DibsModule.forRootAsync({ useFactory: async () => ({ url: toDibs.url, apiKey }) });
     await (await NestFactory.createApplicationContext(module, { logger: false })).close();
