@@ -56,8 +56,8 @@ export function createActivities(services: Services): Record<string, Activity> {
         // The database may be the very thing that failed. Temporal shows the cause either way.
         if (step && operationId)
           await noteFault(services.db, operationId, step, cause).catch(() => undefined);
-        // Benign only keeps the SDK from logging it a second time.
-        throw ApplicationFailure.create({ message: cause, type: 'Fault', category: 'BENIGN' });
+        // The stack would only lead here, and would crowd out the cause in the Web UI.
+        throw Object.assign(ApplicationFailure.retryable(cause, 'Fault'), { stack: '' });
       }
     };
   };

@@ -48,7 +48,7 @@ export function inspect(
       .map(({ key, state, accountId, reservationId, since, expiresAt }) => {
         return { key, state, accountId, reservationId, since, expiresAt };
       });
-    const workflowUrl = operations[0]?.workflowUrl ?? linkToRun(settings, { workflowId, runId: null });
+    const workflowUrl = operations[0]?.workflowUrl ?? linkToRun(settings, { workflowId });
 
     print(
       options,

@@ -10,7 +10,8 @@ import { callTemporal } from './call.ts';
 export function forwardTemporalLogs(log: Log): void {
   const at = (level: 'debug' | 'warn' | 'error') => (message: string, meta?: Record<string, unknown>) => {
     const { workflowId, runId, activityType, attempt, error } = meta ?? {};
-    // Activities replace every error with a message that is safe to show before the SDK sees it.
+    // An activity has logged its own failure, with its operation's id. Only such safe errors reach the SDK.
+    if (message === 'Activity failed') return;
     const cause = error instanceof Error ? error.message : error;
     log[level]({ component: 'temporal', workflowId, runId, activityType, attempt, cause }, message);
   };

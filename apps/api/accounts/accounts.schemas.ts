@@ -6,19 +6,23 @@ import { pageQuery } from '../http/page.ts';
 
 const reservation = uuid.optional().describe('Lets the request take the keys that this reservation holds.');
 
-export const createBody = z.strictObject({
-  keys,
-  id: accountId.optional().describe('A UUID is chosen if this is left out.'),
-  scope,
-  data: accountData.optional(),
-  reservation,
-});
+export const createBody = z
+  .strictObject({
+    keys,
+    id: accountId.optional().describe('A UUID is chosen if this is left out.'),
+    scope,
+    data: accountData.optional(),
+    reservation,
+  })
+  .meta({ example: { keys: { email: 'mira@example.com', username: 'mira' }, data: { plan: 'free' } } });
 
-export const changeBody = z.strictObject({
-  keys: keyChanges.default({}),
-  data: accountData.optional(),
-  reservation,
-});
+export const changeBody = z
+  .strictObject({
+    keys: keyChanges.default({}),
+    data: accountData.optional(),
+    reservation,
+  })
+  .meta({ example: { keys: { username: 'mira.k' } } });
 
 export const listQuery = pageQuery
   .extend({

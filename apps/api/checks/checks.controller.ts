@@ -12,13 +12,15 @@ import { Documented } from '../http/openapi.ts';
 import { Rejection } from '../http/problem.ts';
 import { replyTo } from '../http/reply.ts';
 
-const checkBody = z.strictObject({
-  keys: keyChanges,
-  scope,
-  data: accountData.optional(),
-  accountId: accountId.optional().describe('Checks a change of this account, in its own scope.'),
-  reservation: uuid.optional(),
-});
+const checkBody = z
+  .strictObject({
+    keys: keyChanges,
+    scope,
+    data: accountData.optional(),
+    accountId: accountId.optional().describe('Checks a change of this account, in its own scope.'),
+    reservation: uuid.optional(),
+  })
+  .meta({ example: { keys: { username: 'mira' } } });
 type CheckBody = z.output<typeof checkBody>;
 
 @Controller('v1/checks')

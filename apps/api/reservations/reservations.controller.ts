@@ -18,7 +18,9 @@ const DEFAULT_TTL_SECONDS = 600;
 const MAX_TTL_SECONDS = 30 * 24 * 3600;
 
 const ttlSeconds = z.int().min(1).max(MAX_TTL_SECONDS).describe('Counted from now.');
-const createBody = z.strictObject({ keys, scope, ttlSeconds: ttlSeconds.default(DEFAULT_TTL_SECONDS) });
+const createBody = z
+  .strictObject({ keys, scope, ttlSeconds: ttlSeconds.default(DEFAULT_TTL_SECONDS) })
+  .meta({ example: { keys: { username: 'noor' }, ttlSeconds: 60 } });
 const extendBody = z.strictObject({ ttlSeconds });
 type CreateBody = z.output<typeof createBody>;
 type ExtendBody = z.output<typeof extendBody>;
