@@ -1,0 +1,182 @@
+/* global document */
+import { join } from 'node:path';
+import { launchBrowser } from '../support/browser.ts';
+import { startDibs } from '../support/dibs.ts';
+import { otherCode, startMailbox } from '../support/mailbox.ts';
+import { startReceiver } from '../support/receiver.ts';
+import { until } from '../support/until.ts';
+
+const PUBLIC_URL = 'https://accounts.example.com';
+
+let dibs, mailbox, provisioner, browser, page, complaints;
+beforeAll(async () => {
+  [mailbox, provisioner, browser] = await Promise.all([startMailbox(), startReceiver(), launchBrowser()]);
+  const signUp = { keys: ['email', 'username', 'name'], from: 'hello@example.com', publicUrl: PUBLIC_URL };
+  dibs = await startDibs({
+    config: { signUp, provision: provisioner.endpoint },
+    env: { SMTP_URL: mailbox.url },
+  });
+});
+afterAll(() => Promise.all([browser.close(), dibs.close(), mailbox.close(), provisioner.close()]));
+
+beforeEach(async () => {
+  complaints = [];
+  page = await browser.newPage({ viewport: { width: 900, height: 800 } });
+  page.on('pageerror', (error) => complaints.push(error.message));
+  // Violations of the policy are reported here. So is every refused request, which some tests ask for.
+  page.on(
+    'console',
+    (line) => line.text().startsWith('Failed to load resource') || complaints.push(line.text()),
+  );
+  await page.goto(`${dibs.url}/sign-up`);
+});
+afterEach(async () => {
+  provisioner.reset();
+  await page.close();
+  expect(complaints).toEqual([]);
+});
+
+const field = (label) => page.getByLabel(label, { exact: true });
+const heading = (name) => page.getByRole('heading', { name }).waitFor();
+const focused = () =>
+  page.evaluate(() => document.activeElement.labels?.[0]?.textContent ?? document.activeElement.textContent);
+
+/** What a screen reader reads after the field's name. */
+const describes = (label, pattern) =>
+  until(async () => {
+    const text = await field(label).evaluate((input) =>
+      input.ariaDescribedByElements.map((one) => one.textContent).join(),
+    );
+    return pattern.test(text);
+  });
+
+/** Saves the page in both colour schemes, if TEST_SCREENSHOTS names a folder. */
+async function photograph(name) {
+  for (const colorScheme of process.env.TEST_SCREENSHOTS ? ['light', 'dark'] : []) {
+    await page.emulateMedia({ colorScheme });
+    await page.screenshot({ path: join(process.env.TEST_SCREENSHOTS, `${name}-${colorScheme}.png`) });
+  }
+}
+
+async function submitDetails(email, username, name = username) {
+  for (const [label, value] of Object.entries({ Email: email, Username: username, Name: name }))
+    await field(label).fill(value);
+  await page.keyboard.press('Enter');
+  await heading('Check your mail');
+  return mailbox.next(email);
+}
+
+async function enterCode(code) {
+  await field('6-digit code').fill(code);
+  await page.keyboard.press('Enter');
+}
+
+test('the whole sign-up works by keyboard, with a suggested name and a mistyped code', async () => {
+  const { keyboard } = page;
+  await dibs.register({ username: 'mira' });
+  await keyboard.press('Tab');
+  await keyboard.type('mira@example.com');
+  await keyboard.press('Tab');
+  await keyboard.type('mira');
+  await describes('Username', /already taken/);
+  await photograph('taken');
+
+  await keyboard.press('Tab');
+  const suggested = await focused();
+  await keyboard.press('Enter');
+  await describes('Username', /Available/);
+  await keyboard.press('Tab');
+  await keyboard.type('Mira K\n');
+  await heading('Check your mail');
+  expect(await focused()).toBe('6-digit code');
+
+  const { code } = await mailbox.next('mira@example.com');
+  await keyboard.type(`${otherCode(code)}\n`);
+  await describes('6-digit code', /4 more tries/);
+  await photograph('wrong-code');
+  await keyboard.press('ControlOrMeta+A');
+  await keyboard.type(`${code.slice(0, 3)} ${code.slice(3)}\n`);
+  await heading('You are signed up');
+  expect(await focused()).toBe('You are signed up');
+  await photograph('done');
+  expect((await dibs.owner('username', suggested)).keys.email).toMatchObject({
+    value: 'mira@example.com',
+    verified: true,
+  });
+});
+
+test('errors stand beside their fields, and the first gets the focus', async () => {
+  await page.getByRole('button', { name: 'Continue' }).click();
+  await describes('Name', /Fill this in/);
+  await field('Email').fill('no-at-sign');
+  await field('Username').fill('admin');
+  await field('Name').fill('Fine');
+  await page.keyboard.press('Enter');
+  await until(async () => (await focused()) === 'Email');
+  await describes('Email', /Enter one email address/);
+  await describes('Username', /not allowed/);
+  expect(await page.locator('[aria-invalid=true]').count()).toBe(2);
+});
+
+test('markup and long values stay text, within the width of a phone', async () => {
+  const [email, name] = [`o'neil&amp${'x'.repeat(50)}@example.com`, '<img src=x onerror=alert(1)><b>Bo</b>'];
+  const width = () => page.evaluate(() => document.documentElement.scrollWidth);
+  await page.setViewportSize({ width: 320, height: 640 });
+  await photograph('phone-empty');
+  const mail = await submitDetails(email, 'oneil', name);
+  expect([mail.html, mail.text.includes('<')]).toEqual([false, false]);
+  expect([await page.locator('#recipient').textContent(), await width()]).toEqual([email, 320]);
+  await enterCode(mail.code);
+  await heading('You are signed up');
+  expect([await page.locator('dd').allTextContents(), await width()]).toEqual([[email, 'oneil', name], 320]);
+  await photograph('phone-done');
+});
+
+test('a 202 shows as waiting, and ends by itself', async () => {
+  const { code } = await submitDetails('slow@example.com', 'slow');
+  const held = provisioner.hold(() => true);
+  await enterCode(code);
+  await page.getByRole('status').getByText('Setting up your account').waitFor();
+  await photograph('waiting');
+  held.release(204);
+  await heading('You are signed up');
+});
+
+test('a sign-up whose answer is lost is repeated, not refused by its own hold', async () => {
+  await page.route('**/public/sign-ups', (route) => route.fetch().then(() => route.abort()), { times: 1 });
+  await enterCode((await submitDetails('flaky@example.com', 'flaky')).code);
+  await heading('You are signed up');
+});
+
+test('starting again with another address keeps the name', async () => {
+  await submitDetails('tpyo@example.com', 'typist');
+  await page.getByRole('button', { name: 'Start again' }).click();
+  await describes('Username', /Available/);
+  await enterCode((await submitDetails('typo@example.com', 'typist')).code);
+  await heading('You are signed up');
+});
+
+test('a scanner that opens the link and presses Confirm uses nothing up', async () => {
+  const { text, code } = await submitDetails('scanned@example.com', 'scanned');
+  const link = /https:\S+/.exec(text)[0].replace(PUBLIC_URL, dibs.url);
+  const methods = new Set();
+  await page.goto('about:blank');
+  page.on('request', (request) => methods.add(request.method()));
+  await page.goto(link);
+  await page.getByRole('button', { name: 'Confirm' }).click();
+  await describes('6-digit code', /Fill this in/);
+  expect([...methods]).toEqual(['GET']);
+  expect(await dibs.owner('username', 'scanned')).toBeUndefined();
+
+  await enterCode(code);
+  await heading('You are signed up');
+});
+
+test('the policy allows nothing inline, and no string to become markup', async () => {
+  const { headers } = await dibs.get('/sign-up/');
+  expect(headers['content-security-policy']).toMatch(
+    /^default-src 'none';script-src 'self';style-src 'self';/,
+  );
+  await expect(page.evaluate(() => (document.body.innerHTML = '<b>'))).rejects.toThrow(/TrustedHTML/);
+  await until(() => complaints.splice(0).length > 0);
+});

@@ -1,0 +1,206 @@
+import { createHome } from '../support/dibs.ts';
+import { errorsOf, httpClient, tally, times } from '../support/http.ts';
+import { otherCode, startMailbox } from '../support/mailbox.ts';
+
+const ORIGIN = 'https://app.example.com';
+const keys = {
+  email: { kind: 'email', similar: 'refuse', retain: '1d' },
+  username: { kind: 'username' },
+  alias: { kind: 'username', public: false },
+  phone: { kind: 'phone' },
+};
+const signUp = {
+  keys: ['email', 'username', 'alias'],
+  from: 'hello@example.com',
+  origins: [ORIGIN],
+  limits: { requestsPerMinute: 30, signUpsPerHour: 3, mailsPerHour: 2 },
+};
+
+// `proxied` trusts X-Forwarded-For, which lets each test be a client of its own. `direct` does not.
+let home, proxied, direct, mailbox;
+beforeAll(async () => {
+  mailbox = await startMailbox();
+  const config = { keys, signUp: { ...signUp, trustProxy: ['127.0.0.1'] } };
+  home = await createHome({ config, env: { SMTP_URL: mailbox.url } });
+  proxied = await home.serve();
+  await home.configure({ keys, signUp });
+  direct = await home.serve('api');
+});
+afterAll(() => Promise.all([home.close(), mailbox.close()]));
+
+let serial = 0;
+const visitor = (address = `192.0.2.${++serial}`, { url } = proxied) =>
+  httpClient(url, { 'X-Forwarded-For': address, Prefer: 'wait=60' });
+function form(given) {
+  const name = `guest${++serial}x`;
+  return { keys: { email: `${name}@example.com`, username: name, alias: name, ...given } };
+}
+const start = (given, client = visitor()) => client.post('/public/sign-ups', form(given));
+const confirm = (id, code) => visitor().post(`/public/sign-ups/${id}/confirm`, { code });
+
+test('a browser signs up with no API key, and is shown no way into the API', async () => {
+  const { status, body } = await start({ email: 'new@example.com' });
+  expect([status, Object.keys(body)]).toEqual([201, ['id', 'expiresAt']]);
+  const confirmed = await confirm(body.id, (await mailbox.next('new@example.com')).code);
+  expect([confirmed.status, confirmed.headers.location]).toEqual([201, undefined]);
+  expect(confirmed.body.keys.email.verified).toBe(true);
+  expect(await proxied.owner('email', 'new@example.com')).toEqual(confirmed.body);
+});
+
+test("the routes take the form's keys, all of them, and nothing else", async () => {
+  for (const path of ['/public/sign-ups', '/public/checks']) {
+    for (const extra of [
+      { accountId: 'a' },
+      { scope: 'a' },
+      { data: {} },
+      { id: 'a' },
+      { publicOnly: false },
+    ]) {
+      expect((await visitor().post(path, { ...form(), ...extra })).status).toBe(400);
+    }
+    const unasked = await visitor().post(path, form({ phone: '+442079460000' }));
+    expect(errorsOf(unasked)).toEqual(['keys.phone unknown_type']);
+  }
+  expect(errorsOf(await start({ username: undefined }))).toEqual(['keys.username invalid']);
+});
+
+test('a taken, retained, similar or reserved address looks like a free one, and its mail tells', async () => {
+  await proxied.register({ email: 'taken@example.com', alias: 'secret' });
+  await proxied.register({ email: 'look.alike@gmail.com' });
+  await proxied.reserve({ email: 'reserved@example.com' });
+  const { id } = await proxied.register({ email: 'retained@example.com' });
+  await proxied.delete(`/v1/accounts/${id}`, { Prefer: 'wait=60' });
+
+  async function observe(email, alias) {
+    const { keys } = form({ email, alias });
+    const checked = await visitor().post('/public/checks', { keys });
+    const { status, headers, body } = await visitor().post('/public/sign-ups', { keys });
+    const wrong = await confirm(body.id, '000000');
+    const seen = {
+      checked: { ...checked.body, normalized: Object.keys(checked.body.normalized) },
+      started: [status, Object.keys(body), { ...headers, date: '', 'x-request-id': '' }],
+      wrong: [wrong.status, wrong.body],
+      afterwards: errorsOf(await visitor().post('/public/checks', { keys })),
+      aliasHeld: alias !== 'secret' && !(await proxied.isFree({ alias })),
+      mailsLeft: [(await start({ email })).status, (await start({ email })).status],
+    };
+    const { subject, code } = await mailbox.next(email);
+    return { seen, mail: [subject, code !== undefined] };
+  }
+
+  const free = await observe('free@example.com', 'unused');
+  expect(free.seen).toMatchObject({
+    afterwards: ['keys.username pending'],
+    aliasHeld: false,
+    mailsLeft: [201, 429],
+  });
+  for (const [email, mail] of Object.entries({
+    'taken@example.com': ['You already have an account', false],
+    'retained@example.com': ['This address cannot be used to sign up', false],
+    'lookalike@gmail.com': ['This address cannot be used to sign up', false],
+    'reserved@example.com': ['Confirm your email address', true],
+  })) {
+    expect(await observe(email, 'secret')).toEqual({ seen: free.seen, mail });
+  }
+});
+
+test('a confirmation does not name a private key that is taken', async () => {
+  await proxied.register({ alias: 'hidden' });
+  const { body } = await start({ email: 'prober@example.com', alias: 'hidden' });
+  const refused = await confirm(body.id, (await mailbox.next('prober@example.com')).code);
+  expect(refused.status).toBe(409);
+  expect(JSON.stringify(refused.body)).not.toContain('alias');
+});
+
+test('a public key is checked, with suggestions', async () => {
+  await proxied.register({ username: 'beloved' });
+  const checked = await visitor().post('/public/checks', { keys: { username: 'Beloved' } });
+  expect(errorsOf(checked)).toEqual(['keys.username taken']);
+  expect(checked.body.suggestions.username).toHaveLength(3);
+  expect((await start({ username: 'beloved' })).status).toBe(409);
+});
+
+test('an attempt answers only to the routes that started it', async () => {
+  const { body } = await proxied.post('/v1/verifications', form({ email: 'inner@example.com' }), {
+    Prefer: 'wait=60',
+  });
+  const { code } = await mailbox.next('inner@example.com');
+  const answers = await times(5, (n) => confirm(body.id, otherCode(code, n)));
+  answers.push(await confirm(body.id, code), await visitor().delete(`/public/sign-ups/${body.id}`));
+  expect(tally(answers)).toEqual({ 404: 7 });
+  const confirmed = await proxied.post(
+    `/v1/verifications/${body.id}/confirm`,
+    { code },
+    { Prefer: 'wait=60' },
+  );
+  expect(confirmed.status).toBe(201);
+});
+
+test('a 202 shows no operation, and repeats use up no limit', async () => {
+  const [client, body] = [visitor(), form()];
+  const send = (wait) =>
+    client.post('/public/sign-ups', body, { 'Idempotency-Key': 'k', Prefer: `wait=${wait}` });
+  const lock = await home.pool.connect();
+  await lock.query('BEGIN; LOCK TABLE verifications');
+  const first = await send(0).finally(() => lock.query('ROLLBACK').finally(() => lock.release()));
+  expect([first.status, first.body, first.headers.location]).toEqual([202, { status: 'pending' }, undefined]);
+  expect(tally(await times(5, () => send(60)))).toEqual({ 201: 5 });
+});
+
+test('the limit per recipient holds across processes and aliases', async () => {
+  const answers = [
+    await start({ email: 'tar.get@gmail.com' }),
+    await start({ email: 'Target+a@googlemail.com' }, visitor('', direct)),
+    await start({ email: 't.arget+b@gmail.com', username: 'unheld' }),
+  ];
+  expect(answers.map(({ status }) => status)).toEqual([201, 201, 429]);
+  expect(Number(answers[2].headers['retry-after'])).toBeGreaterThan(3000);
+  expect(await proxied.isFree({ username: 'unheld' })).toBe(true);
+});
+
+test.each([
+  ['an IPv6 prefix', (n) => `2001:db8:0:${n}::${n}`],
+  ['any spelling of an IPv4 address', (n) => (n % 2 ? '::ffff:198.51.100.1' : `198.51.100.1:400${n}`)],
+  ['whatever it puts before the proxy’s entry', (n) => `203.0.113.${n}, 198.51.100.2`],
+])('a client is %s', async (_, address) => {
+  expect(tally(await times(5, (n) => start({}, visitor(address(n)))))).toEqual({ 201: 3, 429: 2 });
+});
+
+test('a proxy header counts for nothing unless configured, and processes share the count', async () => {
+  await home.sql('DELETE FROM rate_limits');
+  const answers = await times(40, (n) =>
+    (n % 2 ? visitor(undefined, direct) : httpClient(proxied.url)).post('/public/checks', form()),
+  );
+  expect(tally(answers)).toEqual({ 200: 30, 429: 10 });
+});
+
+test('counters name nobody, and cleanup removes those that have expired', async () => {
+  await start();
+  for (const { key } of await home.sql('SELECT key FROM rate_limits'))
+    expect(key).toMatch(/^[a-z-]+:[\da-f]{32}$/);
+  await home.sql(`UPDATE rate_limits SET expire = 1 WHERE key NOT LIKE 'mails:%'`);
+  await home.temporal.workflow.execute('cleanUp', { workflowId: 'by-test', taskQueue: 'dibs' });
+  expect(await home.sql(`SELECT DISTINCT split_part(key, ':', 1) AS name FROM rate_limits`)).toEqual([
+    { name: 'mails' },
+  ]);
+});
+
+test('only a configured origin may call, and only the public routes', async () => {
+  async function allowed(path, Origin) {
+    const headers = { Origin, 'Access-Control-Request-Method': 'POST' };
+    return (await fetch(proxied.url + path, { method: 'OPTIONS', headers })).headers.get(
+      'Access-Control-Allow-Origin',
+    );
+  }
+  expect(await allowed('/public/sign-ups', ORIGIN)).toBe(ORIGIN);
+  expect(await allowed('/public/sign-ups', 'https://other.example.com')).toBeNull();
+  expect(await allowed('/v1/accounts', ORIGIN)).toBeNull();
+  expect((await visitor().post('/public/sign-ups', form(), { 'Content-Type': 'text/plain' })).status).toBe(
+    415,
+  );
+});
+
+test('the API document asks for no key on the public routes', async () => {
+  const { paths } = (await proxied.get('/openapi.json')).body;
+  expect(paths['/public/sign-ups'].post.security).toEqual([{}]);
+});
