@@ -16,8 +16,7 @@ export interface Environment {
 }
 
 /** The settings of a command that does not start servers. Without DATABASE_URL it borrows a running `dibs dev`'s. */
-export async function findEnvironment(options: GlobalOptions): Promise<Environment> {
-  const own = readSettings();
+export async function findEnvironment(options: GlobalOptions, own = readSettings()): Promise<Environment> {
   const dev = own.DATABASE_URL ? undefined : await findRunning(own.DIBS_DATA_DIR);
   const DATABASE_URL = own.DATABASE_URL ?? dev?.databaseUrl;
   if (!DATABASE_URL) {
@@ -36,8 +35,9 @@ export async function findEnvironment(options: GlobalOptions): Promise<Environme
 export async function withDatabase<T>(
   options: GlobalOptions,
   work: (db: Database, environment: Environment) => Promise<T>,
+  settings?: Settings,
 ): Promise<T> {
-  const environment = await findEnvironment(options);
+  const environment = await findEnvironment(options, settings);
   const db = new Database(environment.settings.DATABASE_URL, { bulk: true });
   try {
     return await work(db, environment);

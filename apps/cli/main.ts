@@ -54,6 +54,42 @@ program
   .addOption(json())
   .action(async (_, command: Command) => (await import('./stuck.ts')).stuck(command.optsWithGlobals()));
 
+/** Gathers an option that may be given several times. */
+const gather = (value: string, earlier: string[] = []) => [...earlier, value];
+
+program
+  .command('import')
+  .description('bring in accounts that exist already; exits 1 if a row is rejected, 2 if the import fails')
+  .argument('<file>', 'CSV or JSON Lines; - is standard input')
+  .option('--dry-run', 'report the same, and keep nothing')
+  .option('--report <file>', 'write every rejected row to this CSV file')
+  .option('--map <column=target>', 'read a column as a key type, id, scope or data (repeatable)', gather)
+  .option('--encoding <name>', 'such as utf-8 or windows-1251 (default: detected)')
+  .option('--delimiter <character>', 'one character, or "tab" (default: detected)')
+  .addOption(json())
+  .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
+  .action(async (file: string, _, command: Command) => {
+    await (await import('./import.ts')).importCommand(file, command.optsWithGlobals());
+  });
+
+program
+  .command('export')
+  .description('write every open account to standard output')
+  .addOption(new Option('--format <format>', 'how to write them').choices(['jsonl', 'csv']).default('jsonl'))
+  .addOption(new Option('--json', 'the same as --format jsonl').conflicts('format'))
+  .action(async (_, command: Command) =>
+    (await import('./export.ts')).exportCommand(command.optsWithGlobals()),
+  );
+
+program
+  .command('rekey')
+  .description("recompute the stored keys after a key type's rules have changed, all or nothing")
+  .option('--dry-run', 'report the same, and change nothing')
+  .addOption(json())
+  .action(async (_, command: Command) =>
+    (await import('./rekey.ts')).rekeyCommand(command.optsWithGlobals()),
+  );
+
 try {
   await program.parseAsync();
 } catch (error) {

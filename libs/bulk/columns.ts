@@ -1,7 +1,7 @@
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
 /** As much of the configured key types as decides the columns. */
-export type KeyShapes = Record<string, { kind: string; parts?: object }>;
+export type KeyShapes = ReadonlyMap<string, { kind: string; parts?: object }>;
 
 /** Where a column's values go. `field` is its path in an account. */
 export type Target = { field: string } & (
@@ -22,10 +22,6 @@ export const foldName = (name: string): string =>
     .toLowerCase()
     .replace(/[\s\p{Pd}\p{Cf}_.]/gu, '');
 
-/** The name that a key type's column has in an export. */
-export const columnOf = (type: string): string =>
-  ACCOUNT_FIELDS.some((field) => field === type) ? `keys.${type}` : type;
-
 /** Matches the names in a file to the parts of an account. */
 export class Columns {
   /** The names that make a column a key, for messages. */
@@ -37,15 +33,12 @@ export class Columns {
   /** Each mapping is `Column=target`. One column may be mapped to several targets. */
   constructor(keyTypes: KeyShapes, mappings: string[] = []) {
     for (const to of ACCOUNT_FIELDS) this.#name(to, { to, field: to });
-    for (const [type, shape] of Object.entries(keyTypes)) {
+    for (const [type, shape] of keyTypes) {
       const field = `keys.${type}`;
       const parts = Object.keys(shape.parts ?? {});
-      this.#nameKey(
-        columnOf(type),
-        shape.parts ? { to: 'composite', field, type, parts } : { to: 'key', field, type },
-      );
+      this.#nameKey(type, shape.parts ? { to: 'composite', field, type, parts } : { to: 'key', field, type });
       for (const part of parts) {
-        this.#nameKey(`${columnOf(type)}.${part}`, {
+        this.#nameKey(`${type}.${part}`, {
           to: 'part',
           field: `${field}.${part}`,
           type,

@@ -1,9 +1,10 @@
+import { isObject } from '../registry/data.ts';
 import { type Columns, foldName, type Target } from './columns.ts';
 import { type Header, unclosedQuote } from './csv-header.ts';
 import { type CsvRecord, csvRecords } from './csv-records.ts';
 import type { Text } from './encoding.ts';
 import { parseJson } from './json-rows.ts';
-import { type Field, isObject, type Rejection, type Row, tooLong, toRow } from './row.ts';
+import { type Field, type Rejection, type Row, tooLong, toRow } from './row.ts';
 import { damageTo, fromCell } from './spreadsheet.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 

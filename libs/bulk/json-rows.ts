@@ -1,21 +1,13 @@
+import { z } from 'zod';
+import { hasLossyNumber, isObject } from '../registry/data.ts';
 import type { Columns, Target } from './columns.ts';
 import { endingInNewline } from './csv-records.ts';
 import type { Text } from './encoding.ts';
-import {
-  type Field,
-  isObject,
-  isRejection,
-  MAX_ROW_BYTES,
-  type Rejection,
-  type Row,
-  tooLong,
-  toRow,
-} from './row.ts';
+import { type Field, isRejection, MAX_ROW_BYTES, type Rejection, type Row, tooLong, toRow } from './row.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
-import { z } from 'zod';
 
-/** A string, with the colon that makes it a name; a number; or a brace. */
-const TOKENS = /("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|(-?\d[\d.eE+-]*)|[{}]/g;
+/** A string, with the colon that makes it a name, or a brace. */
+const TOKENS = /("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}]/g;
 
 /** PostgreSQL has no year 0. */
 const timestamp = z.iso.datetime().refine((text) => !text.startsWith('0000'));
@@ -55,25 +47,18 @@ export function parseJson(text: string): { value: unknown } | { cause: string } 
   } catch {
     return { cause: `${excerpt(text)} is not valid JSON. Write one whole object a line.` };
   }
+  if (hasLossyNumber(text)) return { cause: 'A number is too large to keep exactly. Put it in quotes.' };
   const open: Set<unknown>[] = [];
-  for (const [token, string = '', colon, number] of text.matchAll(TOKENS)) {
+  for (const [token, string = '', colon] of text.matchAll(TOKENS)) {
     if (token === '{') open.push(new Set());
     else if (token === '}') open.pop();
     else if (colon) {
       const name = string.includes('\\') ? (JSON.parse(string) as string) : string.slice(1, -1);
       if (open.at(-1)?.has(name)) return { cause: `The name ${excerpt(name)} is given twice. Keep one.` };
       open.at(-1)?.add(name);
-    } else if (number && losesDigits(number)) {
-      return { cause: `The number ${excerpt(number)} is too large to keep exactly. Put it in quotes.` };
     }
   }
   return { value };
-}
-
-function losesDigits(literal: string): boolean {
-  const number = Number(literal);
-  if (Math.abs(number) <= Number.MAX_SAFE_INTEGER) return false;
-  return !Number.isFinite(number) || (/^-?\d+$/.test(literal) && String(number) !== literal);
 }
 
 /** A line over the limit has no `content`. */

@@ -1,11 +1,9 @@
+import { findUnstorable, isObject } from '../registry/data.ts';
 import type { Target } from './columns.ts';
 import { excerpt } from './unreadable.ts';
 
 /** Sixteen times the API's largest request. It bounds the memory that one row can take. */
 export const MAX_ROW_BYTES = 1024 * 1024;
-
-/** As in the API, which must be able to take back the data that it hands out. */
-const MAX_DATA_DEPTH = 32;
 
 /** An account as the file gives it, before any normalization. */
 export interface Row {
@@ -37,9 +35,6 @@ export interface Field {
 
 export const isRejection = (row: object): row is Rejection => 'code' in row;
 
-export const isObject = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
 export const tooLong = (line: number): Rejection => ({
   line,
   code: 'too_long',
@@ -67,8 +62,8 @@ export function toRow(line: number, fields: Field[]): Row | Rejection {
   if (Object.keys(row.data).length < data.length) {
     return invalid('data', 'A field is given both inside "data" and beside it. Keep one.');
   }
-  const cause = whyUnstorable(row.data, 1);
-  return cause ? invalid('data', cause) : row;
+  const problem = findUnstorable(row.data);
+  return problem ? invalid(['data', ...problem.path].join('.'), `${problem.message}.`) : row;
 }
 
 /** Puts a value in its place in the row, or says why it does not fit. */
@@ -105,19 +100,4 @@ function place(row: Row, target: Target, value: unknown): string | undefined {
     case 'scope':
       return put(row as Pick<Row, 'id' | 'scope'>, target.to);
   }
-}
-
-/** PostgreSQL would refuse the whole batch for one NUL or half a surrogate pair. */
-function whyUnstorable(value: unknown, depth: number): string | undefined {
-  if (typeof value === 'string') {
-    if (!value.includes('\0') && value.isWellFormed()) return undefined;
-    return `${excerpt(value)} has a NUL or half of a surrogate pair, which cannot be stored. Remove it.`;
-  }
-  if (typeof value !== 'object' || value === null) return undefined;
-  if (depth > MAX_DATA_DEPTH) return `The data is nested more than ${MAX_DATA_DEPTH} deep. Flatten it.`;
-  for (const [name, inner] of Object.entries(value)) {
-    const cause = whyUnstorable(name, depth) ?? whyUnstorable(inner, depth + 1);
-    if (cause) return cause;
-  }
-  return undefined;
 }

@@ -49,9 +49,6 @@ export function fromCell(cell: string): string {
   return /^="([^"]*)"$/.exec(cell)?.[1] ?? cell;
 }
 
-/** Without this mark, Excel reads UTF-8 as the local code page. */
-export const BYTE_ORDER_MARK = '\ufeff';
-
 /** Lines of CSV in which no cell can run as a formula. */
 export function toCsv(rows: (string | number | undefined)[][]): string {
   return stringify(

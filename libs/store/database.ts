@@ -13,6 +13,9 @@ export interface Transaction extends Sql {
   discard(): void;
 }
 
+/** One connection, which outlives a transaction that fails. */
+export type Session = Sql & Pick<Database, 'transaction'>;
+
 /** Every statement of the service is short. One that is not waits for a lock, which should show as an error. */
 const STATEMENT_TIMEOUT_MS = 5000;
 /** A process that is frozen in a transaction loses its locks after this long. */
@@ -46,18 +49,28 @@ export class Database implements Sql {
     return run(this.pool, { text, values, name });
   }
 
-  async transaction<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
+  transaction<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
+    return this.withClient((client) => transact(client, work));
+  }
+
+  /** Keeps one connection for all of the work, and with it its temporary tables and settings. */
+  session<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    return this.withClient((client) =>
+      work({
+        query: (text, values, name) => run(client, { text, values, name }),
+        transaction: (step) =>
+          transact(client, step).catch(async (error: unknown) => {
+            await client.query('ROLLBACK').catch(() => undefined);
+            throw error;
+          }),
+      }),
+    );
+  }
+
+  private async withClient<T>(work: (client: pg.PoolClient) => Promise<T>): Promise<T> {
     const client = await this.pool.connect().catch(rethrow);
-    let ending = 'COMMIT';
-    const tx: Transaction = {
-      query: (text, values, name) => run(client, { text, values, name }),
-      discard: () => (ending = 'ROLLBACK'),
-    };
     try {
-      // The locking here relies on each statement seeing what committed before it, whatever the server's default.
-      await tx.query('BEGIN ISOLATION LEVEL READ COMMITTED');
-      const result = await work(tx);
-      await tx.query(ending);
+      const result = await work(client);
       client.release();
       return result;
     } catch (error) {
@@ -70,6 +83,19 @@ export class Database implements Sql {
   close(): Promise<void> {
     return this.pool.end();
   }
+}
+
+async function transact<T>(client: pg.PoolClient, work: (tx: Transaction) => Promise<T>): Promise<T> {
+  let ending = 'COMMIT';
+  const tx: Transaction = {
+    query: (text, values, name) => run(client, { text, values, name }),
+    discard: () => (ending = 'ROLLBACK'),
+  };
+  // The locking here relies on each statement seeing what committed before it, whatever the server's default.
+  await tx.query('BEGIN ISOLATION LEVEL READ COMMITTED');
+  const result = await work(tx);
+  await tx.query(ending);
+  return result;
 }
 
 async function run<Row extends object>(on: pg.Pool | pg.PoolClient, query: pg.QueryConfig): Promise<Row[]> {

@@ -9,6 +9,11 @@ export interface Duplicate {
   similarTo: string;
 }
 
+interface OwnedKey {
+  accountId: string;
+  type: string;
+}
+
 const DUPLICATE = 'id, type, account_id AS "accountId", similar_to AS "similarTo"';
 
 /** A thousand aliases of one mailbox would otherwise make half a million cases. */
@@ -18,15 +23,26 @@ export function duplicateEvent(type: NewEvent['type'], { id, type: keyType, ...p
   return { type, data: { ...pair, duplicateId: id, keyTypes: [keyType] } };
 }
 
+/** Two scans at once would each miss the keys that the other has not committed, as an import's scan has not. */
+export async function lockScan(tx: Transaction): Promise<void> {
+  await tx.query(`SELECT pg_advisory_xact_lock(hashtext('dibs.duplicates'), 0)`);
+}
+
 /** Compares keys that are new since the last scan with the rest, through the index, and opens a case for each pair. */
 export async function scanNewKeys(tx: Transaction, types: string[], limit: number) {
-  const fresh = await tx.query<{ account_id: string; type: string }>(
+  await lockScan(tx);
+  const fresh = await tx.query<OwnedKey>(
     `UPDATE claims SET scanned = true WHERE ctid = ANY(ARRAY(
        SELECT ctid FROM claims WHERE state = 'owned' AND NOT scanned AND type = ANY($1)
        LIMIT $2 FOR UPDATE SKIP LOCKED))
-     RETURNING account_id, type`,
+     RETURNING account_id AS "accountId", type`,
     [types, limit],
   );
+  return { scanned: fresh.length, marked: await markDuplicates(tx, fresh) };
+}
+
+/** Call it under `lockScan`. Returns how many cases it opened. */
+export async function markDuplicates(tx: Transaction, fresh: OwnedKey[]): Promise<number> {
   // The share lock keeps the other key from being given up between this read and the commit.
   const marked = await tx.query<Duplicate>(
     `INSERT INTO duplicates (type, account_id, similar_to)
@@ -45,13 +61,13 @@ export async function scanNewKeys(tx: Transaction, types: string[], limit: numbe
        WHERE claims.state = 'owned') AS pairs
      WHERE NOT EXISTS (SELECT FROM duplicates WHERE account_id = later AND similar_to = earlier AND state = 'kept')
      ON CONFLICT DO NOTHING RETURNING ${DUPLICATE}`,
-    [fresh.map((key) => key.account_id), fresh.map((key) => key.type), MAX_CASES_PER_KEY],
+    [fresh.map((key) => key.accountId), fresh.map((key) => key.type), MAX_CASES_PER_KEY],
   );
   await appendEvents(
     tx,
     marked.map((duplicate) => duplicateEvent('duplicate.marked', duplicate)),
   );
-  return { scanned: fresh.length, marked: marked.length };
+  return marked.length;
 }
 
 export function listOpenDuplicates(sql: Sql, afterSeq: string, limit: number) {

@@ -5,6 +5,12 @@ export class Fault extends Error {
   override name = 'Fault';
 }
 
+/** Another transaction came first. This one may succeed if it reads again and starts over. */
+export class LostRace extends Fault {}
+
+/** unique_violation and deadlock_detected. */
+const LOST_RACES = ['23505', '40P01'];
+
 const SQLSTATE_CAUSES: Record<string, string> = {
   '08': 'the connection failed',
   '23': 'a constraint was violated',
@@ -28,7 +34,7 @@ export function databaseFault(error: unknown): Fault {
   const code = error.code ?? 'unknown';
   const cause = SQLSTATE_CAUSES[code] ?? SQLSTATE_CAUSES[code.slice(0, 2)] ?? 'a statement failed';
   const details = [`SQLSTATE ${code}`, error.constraint].filter(Boolean).join(', ');
-  return new Fault(`PostgreSQL: ${cause} (${details})`);
+  return new (LOST_RACES.includes(code) ? LostRace : Fault)(`PostgreSQL: ${cause} (${details})`);
 }
 
 /** The system's code for a network error, such as ECONNREFUSED, from wherever it is in the chain of causes. */

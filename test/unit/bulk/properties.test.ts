@@ -8,7 +8,7 @@ import { UnreadableFile } from '../../../libs/bulk/unreadable.ts';
 
 fc.configureGlobal({ seed: 7, numRuns: 500 });
 
-const types = { name: { kind: 'name' } };
+const types = new Map([['name', { kind: 'name' }]]);
 const textOf = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 12 });
 const awkward = textOf(...'ab1 ,;|\t"\'=+-@é€田😀\ufffd');
 const risky = fc.oneof(

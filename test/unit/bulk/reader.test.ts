@@ -1,14 +1,15 @@
 import iconv from 'iconv-lite';
 import { readTable } from '../../../libs/bulk/reader.ts';
 import { MAX_ROW_BYTES } from '../../../libs/bulk/row.ts';
+import { keyTypes } from '../../../libs/config/key-type.ts';
 
-const types = {
+const types = keyTypes.parse({
   email: { kind: 'email' },
   username: { kind: 'username' },
   phone: { kind: 'phone' },
   name: { kind: 'name' },
   person: { kind: 'composite', parts: { name: 'name', born: 'exact' } },
-};
+});
 const open = (file, options?) => readTable([Buffer.from(file)], types, options);
 const read = (file, options?) => [...open(file, options).rows()];
 const contents = (file, options?) => read(file, options).map(({ line, ...row }) => row);
@@ -108,7 +109,7 @@ describe('a file that cannot be trusted', () => {
   test.each([
     [{ encoding: 'klingon' }, /"klingon" is no encoding/],
     [{ delimiter: ';;' }, /--delimiter must be one character/],
-    [{ map: ['city=town'] }, /with one of: email, /],
+    [{ map: ['city=town'] }, /with one of: username, email, /],
     [{ map: ['Login=username'] }, /"Login", which the header lacks/],
   ])('is refused with the option %j', (options, message) => {
     expect(() => open(CLEAN, options)).toThrow(message);

@@ -1,0 +1,131 @@
+import { type FileHandle, open, stat } from 'node:fs/promises';
+import { fstatSync } from 'node:fs';
+import { importRows, type Settled } from '../../libs/bulk/import.ts';
+import { type ReadOptions, readTable, type Table } from '../../libs/bulk/reader.ts';
+import { describeRejection, REPORT_HEADER, toReport } from '../../libs/bulk/report.ts';
+import { openSource } from '../../libs/bulk/source.ts';
+import { UnreadableFile } from '../../libs/bulk/unreadable.ts';
+import type { Database } from '../../libs/store/database.ts';
+import { registerKeyTypes } from '../../libs/store/key-types.ts';
+import { migrate } from '../../libs/store/migrate.ts';
+import { Fault, systemCause } from '../../libs/telemetry/fault.ts';
+import { type Environment, type GlobalOptions, print, withDatabase } from './environment.ts';
+
+type ImportOptions = GlobalOptions & ReadOptions & { dryRun?: boolean; report?: string };
+
+const EXIT_REJECTED = 1;
+const EXIT_FAILED = 2;
+
+/** Enough to see what kind of thing is wrong, without scrolling the summary away. */
+const REJECTIONS_SHOWN = 20;
+
+const count = (number: number) => number.toLocaleString('en');
+
+export async function importCommand(path: string, options: ImportOptions): Promise<void> {
+  try {
+    await withDatabase(options, async (db, environment) => {
+      const source = await openSource(path);
+      try {
+        showProgress('Checking the file…');
+        await importTable(
+          db,
+          environment,
+          readTable(source, environment.config.keys, options),
+          path,
+          options,
+        );
+      } finally {
+        await source.close();
+      }
+    });
+  } catch (error) {
+    const outcome = error instanceof UnreadableFile ? ' Nothing was imported.' : '';
+    note(`dibs: ${error instanceof Error ? error.message : String(error)}${outcome}`);
+    process.exitCode = EXIT_FAILED;
+  }
+}
+
+async function importTable(
+  db: Database,
+  { settings, config }: Environment,
+  table: Table,
+  path: string,
+  options: ImportOptions,
+) {
+  const { dryRun = false } = options;
+  table.notices.forEach(note);
+  await migrate(settings.DATABASE_URL);
+  if (!dryRun) await registerKeyTypes(db, config.keys);
+
+  const report = options.report === undefined ? undefined : await openReport(options.report, path);
+  const summary = { rows: 0, imported: 0, unchanged: 0, rejected: 0 };
+  let cases = 0;
+
+  async function onBatch({ imported, unchanged, rejected, marked }: Settled) {
+    rejected
+      .slice(0, Math.max(0, REJECTIONS_SHOWN - summary.rejected))
+      .map(describeRejection)
+      .forEach(note);
+    summary.imported += imported.length;
+    summary.unchanged += unchanged.length;
+    summary.rejected += rejected.length;
+    summary.rows += imported.length + unchanged.length + rejected.length;
+    cases += marked;
+    await report?.appendFile(toReport(rejected));
+    const percent = Math.floor((100 * summary.rows) / table.rowCount);
+    showProgress(
+      `${percent}%: ${count(summary.rows)} of ${count(table.rowCount)} rows, ${count(summary.rejected)} rejected`,
+    );
+  }
+
+  try {
+    await importRows(db, { rows: table.rows(), types: config.keys, dryRun, onBatch });
+  } catch (error) {
+    const cause = error instanceof Error ? error.message : String(error);
+    throw new Fault(
+      `${cause}\nStopped after ${count(summary.rows)} rows. Running it again creates nothing twice.`,
+    );
+  } finally {
+    await report?.close();
+  }
+
+  showProgress('');
+  if (summary.rejected > REJECTIONS_SHOWN) {
+    const where =
+      options.report === undefined ? 'Pass --report FILE to list them all' : `See ${options.report}`;
+    note(`… and ${count(summary.rejected - REJECTIONS_SHOWN)} more. ${where}.`);
+  }
+  if (cases > 0) note(`Pairs of similar accounts marked for review at /v1/duplicates: ${count(cases)}.`);
+  const { rows, imported, unchanged, rejected } = summary;
+  print(options, summary, [
+    `${count(rows)} ${rows === 1 ? 'row' : 'rows'}: ${count(imported)} imported, ${count(unchanged)} unchanged, ${count(rejected)} rejected.`,
+    ...(dryRun ? ['This was a dry run: nothing was kept.'] : []),
+  ]);
+  if (rejected > 0) process.exitCode = EXIT_REJECTED;
+}
+
+async function openReport(path: string, inputPath: string): Promise<FileHandle> {
+  const input = inputPath === '-' ? fstatSync(process.stdin.fd) : await stat(inputPath);
+  const existing = await stat(path).catch(() => undefined);
+  if (existing?.isFile() && existing.dev === input.dev && existing.ino === input.ino) {
+    throw new Fault('The report would overwrite the file that is being imported. Give it another name.');
+  }
+  const report = await open(path, 'w').catch((error: unknown) => {
+    throw new Fault(`The report cannot be written to ${path} (${systemCause(error)}).`);
+  });
+  await report.appendFile(REPORT_HEADER);
+  return report;
+}
+
+/** Replaces the terminal's last line. A pipe or a log gets no progress. */
+function showProgress(text: string): void {
+  if (!process.stderr.isTTY) return;
+  process.stderr.cursorTo(0);
+  process.stderr.clearLine(0);
+  process.stderr.write(text);
+}
+
+function note(text: string): void {
+  showProgress('');
+  console.error(text);
+}

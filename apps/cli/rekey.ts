@@ -1,0 +1,61 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { findRunning, lockDataDir } from '../../infra/embedded/data-dir.ts';
+import { startPostgres } from '../../infra/embedded/postgres.ts';
+import { isBlocked, rekey, type RekeyReport } from '../../libs/bulk/rekey.ts';
+import { printable } from '../../libs/bulk/unreadable.ts';
+import { readSettings, type Settings } from '../../libs/config/settings.ts';
+import type { Holder } from '../../libs/store/rekey.ts';
+import { type GlobalOptions, print, withDatabase } from './environment.ts';
+
+export async function rekeyCommand(options: GlobalOptions & { dryRun?: boolean }): Promise<void> {
+  const report = await withPostgres((settings) =>
+    withDatabase(options, (db, { config }) => rekey(db, config.keys, options.dryRun ?? false), settings),
+  );
+  print(options, report, describe(report).map(printable));
+  if (isBlocked(report)) process.exitCode = 1;
+}
+
+/** `dibs dev` refuses to start until the rekey is done, so the rekey has to start its database by itself. */
+async function withPostgres<T>(work: (settings: Settings) => Promise<T>): Promise<T> {
+  const settings = readSettings();
+  const { DATABASE_URL, DIBS_DATA_DIR: dataDir } = settings;
+  if (DATABASE_URL || !existsSync(join(dataDir, 'postgres')) || (await findRunning(dataDir)))
+    return work(settings);
+
+  const lock = await lockDataDir(dataDir);
+  try {
+    const postgres = await startPostgres({ dataDir });
+    return await work({ ...settings, DATABASE_URL: postgres.url }).finally(() => postgres.stop());
+  } finally {
+    await lock.release();
+  }
+}
+
+function describe(report: RekeyReport): string[] {
+  const { types, keys, changed, collisions, invalid, endedRetentions } = report;
+  if (types.length === 0) return ['The stored keys were made by the current rules. There is nothing to do.'];
+  return [
+    ...collisions.map(({ type, normalized, holders }) => {
+      return `Collision on the ${type} ${JSON.stringify(normalized)}: ${holders.map(describeHolder).join(', ')}`;
+    }),
+    ...invalid.map((one) => `No longer a valid ${one.type}: ${describeHolder(one)}. ${one.message}`),
+    ...endedRetentions.map(
+      (one) => `Retention ends for the ${one.type} ${describeHolder(one)}. ${one.message}`,
+    ),
+    `The rules of ${types.join(', ')} have changed. Of ${keys} stored keys, ${changed} get another form.`,
+    conclusion(report),
+  ];
+}
+
+function describeHolder({ value, accountId, reservationId }: Holder): string {
+  return `${JSON.stringify(value)} of ${accountId === null ? `reservation ${reservationId ?? ''}` : `account ${accountId}`}`;
+}
+
+function conclusion(report: RekeyReport): string {
+  if (report.switched)
+    return 'Switched to the new rules. Restart every Dibs process with this configuration.';
+  return isBlocked(report)
+    ? 'Nothing was changed. With the old configuration, change or remove the keys above, then run this again.'
+    : 'This was a dry run: nothing was changed, and nothing stands in the way.';
+}

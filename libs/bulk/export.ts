@@ -1,0 +1,59 @@
+import type { Config } from '../config/config.ts';
+import type { Account } from '../registry/account.ts';
+import { listOpenAccounts } from '../store/accounts.ts';
+import type { Transaction } from '../store/database.ts';
+import { beginSnapshot, findOwnedTypes } from '../store/export.ts';
+import { findOutdatedTypes } from '../store/key-types.ts';
+import { asText } from './candidate.ts';
+import { toCsv } from './spreadsheet.ts';
+
+export type Format = 'jsonl' | 'csv';
+
+/** Few enough to hold in memory even if each has a megabyte of data. */
+const ACCOUNTS_PER_PAGE = 250;
+
+interface Column {
+  name: string;
+  of: (account: Account) => string | undefined;
+}
+
+/** The text of an export. It shows one moment, so no key appears under both its former and its next owner. */
+export async function* exportAccounts(
+  tx: Transaction,
+  types: Config['keys'],
+  format: Format,
+): AsyncGenerator<string> {
+  await beginSnapshot(tx);
+  const columns = format === 'csv' ? await csvColumns(tx, types) : undefined;
+  if (columns) yield toCsv([columns.map(({ name }) => name)]);
+
+  for (let after: string | undefined = '0'; after !== undefined;) {
+    const page = await listOpenAccounts(tx, after, ACCOUNTS_PER_PAGE);
+    yield columns
+      ? toCsv(page.map(({ account }) => columns.map((column) => column.of(account))))
+      : page.map(({ account }) => `${JSON.stringify(account)}\n`).join('');
+    after = page.at(-1)?.seq;
+  }
+}
+
+/** Stored keys get a column even if the configuration has dropped their type, or has changed its parts. */
+async function csvColumns(tx: Transaction, types: Config['keys']): Promise<Column[]> {
+  const outdated = await findOutdatedTypes(tx, types);
+  const names = new Set([...types.keys(), ...(await findOwnedTypes(tx))]);
+  const keys = [...names].sort().flatMap((name): Column[] => {
+    const type = types.get(name);
+    const valueOf = (account: Account) => account.keys[name]?.value;
+    if (type?.kind !== 'composite' || outdated.includes(name))
+      return [{ name, of: (account) => asText(valueOf(account)) }];
+    return Object.keys(type.parts).map((part) => ({
+      name: `${name}.${part}`,
+      of: (account) => (valueOf(account) as Record<string, string> | undefined)?.[part],
+    }));
+  });
+  return [
+    { name: 'id', of: ({ id }) => id },
+    { name: 'scope', of: ({ scope }) => scope ?? undefined },
+    ...keys,
+    { name: 'data', of: ({ data }) => (Object.keys(data).length > 0 ? JSON.stringify(data) : undefined) },
+  ];
+}

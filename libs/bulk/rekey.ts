@@ -1,0 +1,97 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Config } from '../config/config.ts';
+import { readKeys } from '../registry/read-keys.ts';
+import type { Database, Transaction } from '../store/database.ts';
+import { findOutdatedTypes } from '../store/key-types.ts';
+import {
+  countOperationsOn,
+  findCollisions,
+  findUnplaced,
+  type Holder,
+  lockClaims,
+  lockKeyTypes,
+  rankNewKeys,
+  type Recomputed,
+  stageClaims,
+  stageNewKeys,
+  type StoredKey,
+  switchKeys,
+} from '../store/rekey.ts';
+import { Fault } from '../telemetry/fault.ts';
+
+/** Bounds memory, and keeps round trips a small part of the time. */
+const KEYS_PER_BATCH = 2000;
+/** Most operations end within a second. New writes wait meanwhile, and give up after 5 s. */
+const DRAIN_TIMEOUT_MS = 3000;
+const DRAIN_POLL_MS = 100;
+
+export interface RekeyReport {
+  /** The types whose rules have changed. */
+  types: string[];
+  keys: number;
+  changed: number;
+  collisions: Awaited<ReturnType<typeof findCollisions>>;
+  invalid: (Holder & { message: string })[];
+  /** These stop nothing: nobody can ask for a value that is invalid, and a key that is held stays blocked. */
+  endedRetentions: (Holder & { message: string })[];
+  switched: boolean;
+}
+
+export const isBlocked = ({ collisions, invalid }: RekeyReport): boolean =>
+  collisions.length + invalid.length > 0;
+
+/** One transaction, so that it switches all or nothing even if it is killed. A dry run locks nothing. */
+export function rekey(db: Database, keyTypes: Config['keys'], dryRun: boolean): Promise<RekeyReport> {
+  return db.transaction(async (tx) => {
+    // Reading key_types here would hold a lock on it, and two rekeys would each wait for the other's.
+    const types = (await findOutdatedTypes(db, keyTypes)).sort();
+    const locks = !dryRun && types.length > 0;
+    if (locks) await stopWrites(tx, types);
+
+    for await (const batch of stageClaims(tx, types, KEYS_PER_BATCH)) {
+      await stageNewKeys(
+        tx,
+        batch.map((stored) => recompute(keyTypes, stored)),
+      );
+    }
+    const counts = await rankNewKeys(tx);
+    const unplaced = (await findUnplaced(tx)).map(({ problem, ...holder }) => {
+      return { ...holder, message: problem ?? 'Another claim has this key under the new rules.' };
+    });
+    const report: RekeyReport = {
+      types,
+      ...counts,
+      collisions: await findCollisions(tx),
+      invalid: unplaced.filter(({ state }) => state !== 'retained'),
+      endedRetentions: unplaced.filter(({ state }) => state === 'retained'),
+      switched: false,
+    };
+    if (!locks || isBlocked(report)) return report;
+
+    const outdated = [...keyTypes.values()].filter(({ name }) => types.includes(name));
+    await switchKeys(tx, new Map(outdated.map(({ name, fingerprint }) => [name, fingerprint])));
+    return { ...report, switched: true };
+  });
+}
+
+/** An operation that is under way would commit keys of the old rules, so it has to end first. */
+async function stopWrites(tx: Transaction, types: string[]): Promise<void> {
+  await lockKeyTypes(tx);
+  const deadline = Date.now() + DRAIN_TIMEOUT_MS;
+  while ((await countOperationsOn(tx, types)) > 0) {
+    if (Date.now() > deadline) {
+      throw new Fault(
+        `Operations on ${types.join(', ')} have not finished, so nothing was changed. ` +
+          'Let Dibs finish them with the old configuration ("dibs stuck" lists them), and run this again.',
+      );
+    }
+    await sleep(DRAIN_POLL_MS);
+  }
+  await lockClaims(tx);
+}
+
+function recompute(types: Config['keys'], old: StoredKey): Recomputed {
+  const { valid, errors } = readKeys(types, { [old.type]: old.value }, old.holderScope);
+  const next = valid[0]?.wanted;
+  return next ? { old, next } : { old, problem: errors.map(({ message }) => message).join(' ') };
+}

@@ -1,0 +1,21 @@
+import type { Rejection } from './row.ts';
+import { toCsv } from './spreadsheet.ts';
+import { excerpt, printable } from './unreadable.ts';
+
+export const REPORT_HEADER = toCsv([
+  ['line', 'code', 'field', 'value', 'message', 'clashes_with_line', 'clashes_with_account'],
+]);
+
+export function toReport(rejections: Rejection[]): string {
+  return toCsv(
+    rejections.map(({ line, code, field, value, message, clashesWithLine, clashesWithAccount }) => {
+      return [line, code, field, value, message, clashesWithLine, clashesWithAccount];
+    }),
+  );
+}
+
+/** One line for a terminal. */
+export function describeRejection({ line, field, value, message }: Rejection): string {
+  const subject = [field && `, ${printable(field)}`, value && ` ${excerpt(value)}`].join('');
+  return `Line ${line}${subject}: ${message}`;
+}

@@ -1,0 +1,136 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { WantedKey } from '../registry/key.ts';
+import type { IdUse, KeyUse } from '../store/import.ts';
+import { asText, type Candidate, nameOf } from './candidate.ts';
+import { isRejection, type Rejection } from './row.ts';
+
+export interface Verdicts {
+  imported: Candidate[];
+  unchanged: Candidate[];
+  rejected: Rejection[];
+}
+
+const TRY_AGAIN = 'Run the import again later.';
+
+/** Decides a batch in the order of its lines, so that the first valid row wins. */
+export function decide(batch: (Candidate | Rejection)[], idUses: IdUse[], keyUses: KeyUse[]): Verdicts {
+  const ids = new Map(idUses.map((use) => [use.id, use]));
+  const keys = new Map(keyUses.map((use) => [nameOf(use), use]));
+  const verdicts: Verdicts = { imported: [], unchanged: [], rejected: [] };
+
+  for (const row of batch) {
+    if (isRejection(row)) {
+      verdicts.rejected.push(row);
+      continue;
+    }
+    const { id, line, scope } = row;
+    const stored = isStored(row, ids.get(id), keys);
+    const clash = stored ? undefined : findClash(row, ids.get(id), keys);
+    if (clash) {
+      verdicts.rejected.push(clash);
+      continue;
+    }
+    verdicts[stored ? 'unchanged' : 'imported'].push(row);
+    ids.set(id, {
+      id,
+      line,
+      scope,
+      state: 'open',
+      data: null,
+      keyCount: row.keys.length,
+      inOperation: false,
+    });
+    for (const key of row.keys) {
+      keys.set(nameOf(key), { ...key, state: 'owned', accountId: id, operationId: null, line });
+    }
+  }
+  return verdicts;
+}
+
+/** True if the account is there exactly as the row has it, and no earlier row has said so. */
+function isStored(row: Candidate, account: IdUse | undefined, keys: Map<string, KeyUse>): boolean {
+  if (account?.state !== 'open' || account.line !== null) return false;
+  const owns = (use?: KeyUse) => use?.state === 'owned' && use.accountId === row.id;
+  return (
+    account.scope === row.scope &&
+    account.keyCount === row.keys.length &&
+    row.keys.every((key) => owns(keys.get(nameOf(key)))) &&
+    isDeepStrictEqual(account.data, JSON.parse(row.json))
+  );
+}
+
+function findClash(
+  row: Candidate,
+  idUse: IdUse | undefined,
+  keys: Map<string, KeyUse>,
+): Rejection | undefined {
+  const overId = idUse && clashOverId(row, idUse);
+  const overKeys = row.keys.flatMap((key) => clashOverKey(row, key, keys.get(nameOf(key))) ?? []);
+  // An id that was derived from the keys is no field of the user's, so an earlier line is blamed for a key.
+  if (overId && (row.idGiven || idUse.line === null)) return overId;
+  const [first, ...others] = overKeys;
+  if (!first) return overId;
+  const also = others.map(({ field = '', message }) => `Also ${field}: ${message}`);
+  return { ...first, message: [first.message, ...also].join(' ') };
+}
+
+function clashOverId({ line, id, idGiven }: Candidate, use: IdUse): Rejection {
+  const about = { line, ...(idGiven && { field: 'id', value: id }) };
+  if (use.line !== null) {
+    return {
+      ...about,
+      code: 'duplicate',
+      message: `Line ${use.line} has this id.`,
+      clashesWithLine: use.line,
+    };
+  }
+  if (use.state === null) {
+    return {
+      ...about,
+      code: 'pending',
+      message: `A request that has not finished has this id. ${TRY_AGAIN}`,
+    };
+  }
+  const account = idGiven ? `Account ${id}` : `Account ${id}, which an earlier import made of these keys,`;
+  const message =
+    use.state === 'open'
+      ? `${account} has other keys, another scope or other data. An import changes no account: use the API.`
+      : `${account} was closed. To create it anew, give the row a new id.`;
+  return { ...about, code: 'taken', message, clashesWithAccount: id };
+}
+
+function clashOverKey({ line }: Candidate, key: WantedKey, use: KeyUse | undefined): Rejection | undefined {
+  if (!use || (use.state === null && use.operationId === null)) return undefined;
+  const about = { line, field: `keys.${key.type}`, value: asText(key.value) };
+  const account = use.accountId ?? '';
+  switch (use.state) {
+    case 'owned':
+      return use.line === null
+        ? {
+            ...about,
+            code: 'taken',
+            message: `Account ${account} has this key.`,
+            clashesWithAccount: account,
+          }
+        : {
+            ...about,
+            code: 'duplicate',
+            message: `Line ${use.line} has this key.`,
+            clashesWithLine: use.line,
+          };
+    case 'retained':
+      return {
+        ...about,
+        code: 'retained',
+        message: `Account ${account} gave this key up, and it is not available yet.`,
+        clashesWithAccount: account,
+      };
+    case 'reserved':
+    case null:
+      return {
+        ...about,
+        code: 'pending',
+        message: `A reservation or a request holds this key. ${TRY_AGAIN}`,
+      };
+  }
+}

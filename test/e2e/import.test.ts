@@ -1,0 +1,340 @@
+import { readFile, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { parse } from 'csv-parse/sync';
+import { createHome, startDibs } from '../support/dibs.ts';
+import { times } from '../support/http.ts';
+import { startReceiver } from '../support/receiver.ts';
+import { until } from '../support/until.ts';
+
+const keys = {
+  email: { kind: 'email' },
+  username: { kind: 'username' },
+  phone: { kind: 'phone', region: 'GB' },
+  product: { kind: 'name', scoped: true },
+  person: { kind: 'composite', parts: { name: 'name', born: 'exact' } },
+};
+
+let dibs, provisioner;
+beforeAll(async () => {
+  provisioner = await startReceiver();
+  // No scheduled scan or cleanup comes in between: what happens here is the import's own doing.
+  dibs = await startDibs({ config: { keys, provision: provisioner.endpoint, cleanup: { every: '365d' } } });
+});
+afterEach(() => provisioner.reset());
+afterAll(() => Promise.all([dibs.close(), provisioner.close()]));
+
+/** Pipes a file into `dibs import`. `ended` also has the summary, and the report's rows as arrays. */
+function startImport(file, args = [], home = dibs) {
+  const name = `${crypto.randomUUID()}.csv`;
+  const running = home.run(['import', '-', '--json', '--report', name, ...args]);
+  running.child.stdin.end(file);
+  const ended = running.ended.then(async (result) => ({
+    ...result,
+    summary: result.stdout && JSON.parse(result.stdout),
+    report: result.stdout && parse(await readFile(join(home.dir, name)), { columns: true }),
+  }));
+  return { ...running, ended };
+}
+const importFile = (...args) => startImport(...args).ended;
+
+const causes = ({ report }) =>
+  report.map((row) =>
+    `${row.line} ${row.code} ${row.field} ${row.clashes_with_line || row.clashes_with_account}`.trim(),
+  );
+const lines = (count, make) => Array.from({ length: count }, (_, index) => `${make(index)}\n`).join('');
+const account = async (id) => (await dibs.get(`/v1/accounts/${id}`)).body;
+
+/** Runs a statement in a transaction that stays open until `end`. */
+async function hold(statement) {
+  const client = await dibs.pool.connect();
+  await client.query('BEGIN');
+  const [{ pid }] = (await client.query('SELECT pg_backend_pid() AS pid')).rows;
+  await client.query(statement);
+  return {
+    blocks: () =>
+      until(
+        async () =>
+          (await dibs.sql('SELECT FROM pg_stat_activity WHERE $1 = ANY(pg_blocking_pids(pid))', [pid]))
+            .length,
+      ),
+    end: (ending) => client.query(ending).finally(() => client.release()),
+  };
+}
+
+describe('importing', () => {
+  test('makes accounts that the API knows, without rules or the provisioner', async () => {
+    await writeFile(
+      join(dibs.dir, 'users.csv'),
+      'ID;E-Mail;Login;Phone;City\r\nu1; Root@Example.com ;admin;020 7946 0001;Köln\r\n',
+    );
+    const { code, stdout } = await dibs.cli('import', 'users.csv', '--map', 'Login=username');
+
+    expect([code, stdout]).toEqual([0, '1 row: 1 imported, 0 unchanged, 0 rejected.\n']);
+    expect(await dibs.owner('phone', '+442079460001')).toMatchObject({
+      id: 'u1',
+      keys: {
+        email: { value: 'Root@Example.com', normalized: 'root@example.com' },
+        username: { value: 'admin' },
+      },
+      data: { City: 'Köln' },
+    });
+    expect(provisioner.calls).toEqual([]);
+    expect(await dibs.all('/v1/events')).toMatchObject([
+      { type: 'account.created', data: { accountId: 'u1' } },
+    ]);
+    expect((await dibs.post('/v1/accounts', { keys: { email: 'ROOT@example.com' } })).status).toBe(409);
+  });
+
+  test('reports each rejected row, the same in a dry run, which keeps nothing, and in a second run', async () => {
+    await dibs.register({ email: 'live@example.com' }, { id: 'live' });
+    await dibs.register({ username: 'gone' }, { id: 'gone' });
+    await dibs.delete('/v1/accounts/gone');
+    await dibs.reserve({ email: 'held@example.com' });
+    const lapsed = await dibs.reserve({ email: 'lapsed@example.com' }, { ttlSeconds: 1 });
+    await until(async () => (await dibs.get(`/v1/reservations/${lapsed.id}`)).status === 404);
+
+    const file = [
+      'id,email,username,product',
+      'a,not-an-email,first,',
+      'b,first@example.com,first,',
+      'c,FIRST@example.com,second,',
+      'b,other@example.com,,',
+      'd,live@example.com,,',
+      'live,new@example.com,,',
+      'e,,gone,',
+      'gone,back@example.com,,',
+      'f,held@example.com,,',
+      'g,lapsed@example.com,second,',
+      'h,,,',
+      'i,,,Teapot',
+      'with space,j@example.com,,',
+      'k,=cmd()@x,,',
+      ',no-id@example.com,,',
+      ',no-id@example.com,,',
+      // What follows these clashes with rows of an earlier batch.
+      lines(1000, (index) => `filler-${index},filler${index}@example.com,,`) + 'l,,First,',
+      'm,lapsed@example.com,,',
+      'b,first@example.com,first,',
+    ].join('\n');
+
+    const before = await dibs.dump();
+    const dry = await importFile(file, ['--dry-run']);
+    expect(await dibs.dump()).toBe(before);
+    const real = await importFile(file);
+    const again = await importFile(file);
+
+    expect(real).toMatchObject({
+      code: 1,
+      summary: { rows: 1019, imported: 1003, unchanged: 0, rejected: 16 },
+    });
+    expect(causes(real)).toEqual([
+      '2 invalid keys.email',
+      '4 duplicate keys.email 3',
+      '5 duplicate id 3',
+      '6 taken keys.email live',
+      '7 taken id live',
+      '8 retained keys.username gone',
+      '9 taken id gone',
+      '10 pending keys.email',
+      '12 no_key keys',
+      '13 scope_required keys.product',
+      '14 invalid id',
+      '15 invalid keys.email',
+      '17 duplicate keys.email 16',
+      '1018 duplicate keys.username 3',
+      '1019 duplicate keys.email 11',
+      '1020 duplicate id 3',
+    ]);
+    expect(real.report.find(({ line }) => line === '15').value).toBe("'=cmd()@x");
+    expect([dry.code, dry.summary, dry.report]).toEqual([1, real.summary, real.report]);
+    expect(again.summary).toEqual({ rows: 1019, imported: 0, unchanged: 1003, rejected: 16 });
+    expect(again.report.map(({ line }) => line)).toEqual(real.report.map(({ line }) => line));
+    expect((await dibs.owner('email', 'lapsed@example.com')).id).toBe('g');
+  });
+
+  test('marks rows that are only similar, to each other or to an account', async () => {
+    await dibs.register({ username: 'paypal' }, { id: 's0' });
+    const { summary } = await importFile(
+      'id,email,username\ns1,a.b@gmail.com,\ns2,ab+x@gmail.com,\ns3,,paypa1\n',
+    );
+
+    expect(summary.imported).toBe(3);
+    const cases = (await dibs.all('/v1/duplicates')).filter(({ accountId }) => /^s\d$/.test(accountId));
+    expect(cases.map((one) => `${one.type} ${one.accountId} ${one.similarTo}`).sort()).toEqual([
+      'email s2 s1',
+      'username s3 s0',
+    ]);
+  });
+
+  test('does not bring back a row without an id whose account has since changed or been erased', async () => {
+    const file = 'email\nmoved@example.com\nerased@example.com\n';
+    await importFile(file);
+    const [moved, erased] = await Promise.all(
+      ['moved', 'erased'].map((name) => dibs.owner('email', `${name}@example.com`)),
+    );
+    await dibs.patch(`/v1/accounts/${moved.id}`, { keys: { email: 'elsewhere@example.com' } });
+    await dibs.delete(`/v1/accounts/${erased.id}?erase=true`);
+
+    expect((await importFile(file)).report.map((row) => row.clashes_with_account)).toEqual([
+      moved.id,
+      erased.id,
+    ]);
+  });
+
+  test('does not pass over other data for an account that exists', async () => {
+    await dibs.register({ email: 'data@example.com' }, { id: 'data', data: { city: 'Oslo' } });
+    expect(causes(await importFile('id,email,city\ndata,data@example.com,Bergen\n'))).toEqual([
+      '2 taken id data',
+    ]);
+  });
+
+  test('exits 2 and imports nothing if the damage is on the last line', async () => {
+    const { code, stderr } = await importFile(
+      `email\n${lines(2500, (index) => `late${index}@example.com`)}"oops\n`,
+    );
+    expect([code, stderr]).toEqual([
+      2,
+      expect.stringMatching(/Line 2502: A quote opens .* Nothing was imported/),
+    ]);
+    expect(await dibs.owner('email', 'late0@example.com')).toBeUndefined();
+  });
+
+  test.each([
+    [['missing.csv'], /no such file/],
+    [['mine.csv', '--report', './mine.csv'], /would overwrite/],
+    [['mine.csv', '--report', 'no/folder.csv'], /cannot be written/],
+    [['mine.csv', '--dryrun'], /unknown option/],
+  ])('exits 2 for %j', async (args, message) => {
+    await writeFile(join(dibs.dir, 'mine.csv'), 'email\nmine@example.com\n');
+    expect(await dibs.cli('import', ...args)).toMatchObject({
+      code: 2,
+      stderr: expect.stringMatching(message),
+    });
+    expect(await readFile(join(dibs.dir, 'mine.csv'), 'utf8')).toBe('email\nmine@example.com\n');
+    expect(await dibs.owner('email', 'mine@example.com')).toBeUndefined();
+  });
+});
+
+describe('an import that is disturbed', () => {
+  const uncommittedClaim = (email) => `
+    INSERT INTO accounts (id, data) VALUES ('rival', '{}');
+    INSERT INTO claims (type, scope, key, state, account_id, value) VALUES ('email', '', '${email}', 'owned', 'rival', '"${email}"')`;
+
+  test('creates nothing twice after it was killed in the middle of a batch', async () => {
+    const file = `email,username\n${lines(2500, (index) => `kill${index}@example.com,kill_${index}`)}`;
+    const rival = await hold(uncommittedClaim('kill1500@example.com'));
+    const first = startImport(file);
+    await rival.blocks();
+    await first.stop('SIGKILL');
+    await rival.end('ROLLBACK');
+
+    expect((await importFile(file)).summary).toEqual({
+      rows: 2500,
+      imported: 1500,
+      unchanged: 1000,
+      rejected: 0,
+    });
+    expect(
+      await dibs.sql(
+        `SELECT count(*)::int AS keys, count(DISTINCT account_id)::int AS accounts FROM claims WHERE key LIKE 'kill%'`,
+      ),
+    ).toEqual([{ keys: 5000, accounts: 2500 }]);
+  });
+
+  test('loses only the row whose key is taken between its look-up and its insert', async () => {
+    const rival = await hold(uncommittedClaim('close@example.com'));
+    const running = startImport('id,email,username\nr1,close@example.com,runner\nr2,,runner\n');
+    await rival.blocks();
+    await rival.end('COMMIT');
+
+    expect(causes(await running.ended)).toEqual(['2 taken keys.email rival']);
+    expect((await dibs.owner('username', 'runner')).id).toBe('r2');
+  });
+
+  test('leaves the key and the id of a registration in flight alone', async () => {
+    const held = provisioner.hold(() => true);
+    const registering = dibs.register({ email: 'flight@example.com' }, { id: 'flight' });
+    await held.arrived;
+    const result = await importFile('id,email\nf1,flight@example.com\nflight,f2@example.com\n');
+    held.release(204);
+
+    expect(causes(result)).toEqual(['2 pending keys.email', '3 pending id']);
+    expect(await registering).toEqual(await account('flight'));
+  });
+
+  test('shares keys with live registrations and a second import, one owner each', async () => {
+    const email = (index) => `race${index}@example.com`;
+    const gate = await hold('LOCK TABLE secret');
+    const imports = ['x', 'y'].map((name) =>
+      startImport(`id,email\n${lines(3000, (index) => `${name}${index},${email(index)}`)}`),
+    );
+    await gate.blocks();
+    const live = times(20, (index) =>
+      dibs.post('/v1/accounts', { keys: { email: email(index * 150) } }, { Prefer: 'wait=60' }),
+    );
+    await gate.end('ROLLBACK');
+    const [answers, ...results] = await Promise.all([live, ...imports.map(({ ended }) => ended)]);
+
+    const won = answers.filter(({ status }) => status !== 409);
+    for (const { body } of won) expect((await dibs.owner('email', body.keys.email.value)).id).toBe(body.id);
+    expect(won.length + results[0].summary.imported + results[1].summary.imported).toBe(3000);
+    expect(
+      await dibs.sql(`SELECT state, count(*)::int FROM claims WHERE key LIKE 'race%' GROUP BY 1`),
+    ).toEqual([{ state: 'owned', count: 3000 }]);
+  });
+});
+
+describe('exporting', () => {
+  const parseLines = ({ stdout }) =>
+    stdout
+      .trimEnd()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+  const portable = ({ id, scope, keys, data }) => ({ id, scope, keys, data });
+
+  beforeAll(async () => {
+    await dibs.register(
+      { phone: '+44 20 7946 0002', product: '=SUM(1;-2), "big"', person: { name: '@Zoë', born: '1.2E+10' } },
+      { id: '-1', scope: '+Shop', data: { note: 'a\r\n;=b', id: 7, nested: [{ email: null }] } },
+    );
+    await dibs.register({ product: 'NULL', email: "'+tag@example.com" }, { id: '12.0', scope: "'quoted" });
+  });
+
+  test.each(['jsonl', 'csv'])(
+    'as %s and importing into an empty Dibs gives the same accounts',
+    async (format) => {
+      const other = await createHome({ config: { keys } });
+      try {
+        const original = parseLines(await dibs.cli('export'));
+        const { code } = await importFile((await dibs.cli('export', '--format', format)).stdout, [], other);
+        const copied = parseLines(await other.cli('export'));
+
+        expect(code).toBe(0);
+        expect(original).toContainEqual(await account('-1'));
+        expect(original.map(({ id }) => id)).not.toContain('gone');
+        expect(copied.map(portable)).toEqual(original.map(portable));
+        if (format === 'jsonl')
+          expect(copied.map((one) => one.createdAt)).toEqual(original.map((one) => one.createdAt));
+      } finally {
+        await other.close();
+      }
+    },
+  );
+
+  test('writes no cell that a spreadsheet would run', async () => {
+    const cells = parse((await dibs.cli('export', '--format', 'csv')).stdout).flat();
+    expect(cells).toContain("'+44 20 7946 0002");
+    expect(cells.filter((cell) => /(^|;)[=+\-@]/.test(cell))).toEqual([]);
+  });
+
+  test('cannot carry the proof of an email to another Dibs', async () => {
+    await importFile('{"id":"proof","keys":{"email":{"value":"proof@example.com","verified":true}}}');
+    expect((await account('proof')).keys.email.verified).toBe(false);
+  });
+
+  test('ends quietly when its reader has had enough', async () => {
+    const running = dibs.run(['export']);
+    running.child.stdout.destroy();
+    expect(await running.ended).toMatchObject({ code: 0, stderr: '' });
+  });
+});

@@ -1,0 +1,165 @@
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { startPostgres } from '../../infra/embedded/postgres.ts';
+import { createHome, startDibs } from '../support/dibs.ts';
+import { errorsOf } from '../support/http.ts';
+import { startReceiver } from '../support/receiver.ts';
+import { until } from '../support/until.ts';
+
+async function rekey(home, ...args) {
+  const { code, stdout, stderr } = await home.cli('rekey', '--json', ...args);
+  return { code, stderr, ...(stdout && JSON.parse(stdout)) };
+}
+
+const storedKeys = (home) =>
+  home.sql('SELECT * FROM claims, key_types ORDER BY claims.type, scope, key, key_types.type');
+
+describe('a key type that comes to ignore case', () => {
+  const configFor = (kind) => ({
+    keys: { handle: { kind, retain: 'forever' }, email: { kind: 'email' } },
+    provision: provisioner.endpoint,
+  });
+  let dibs, provisioner, reservation, rival;
+
+  beforeAll(async () => {
+    provisioner = await startReceiver();
+    dibs = await startDibs({ config: configFor('exact') });
+    const handles = { a: 'Mira', b: 'MIRA', c: 'no spaces', d: 'Former', e: 'Noor', f: 'noor-old' };
+    for (const [id, handle] of Object.entries(handles)) await dibs.register({ handle }, { id });
+    await dibs.delete('/v1/accounts/d');
+    await dibs.patch('/v1/accounts/f', { keys: { handle: 'plain' } });
+    reservation = await dibs.reserve({ handle: 'Soon' });
+    rival = await dibs.reserve({ handle: 'NOOR' });
+    await dibs.configure(configFor('username'));
+  });
+  afterAll(() => Promise.all([dibs.close(), provisioner.close()]));
+
+  test('stops a start and an import, which name the command', async () => {
+    await writeFile(join(dibs.dir, 'new.csv'), 'handle\nnew\n');
+    const [serve, imported] = await Promise.all([dibs.cli('serve'), dibs.cli('import', 'new.csv')]);
+    expect(serve).toMatchObject({ code: 1, stderr: expect.stringContaining('dibs rekey') });
+    expect(imported).toMatchObject({ code: 2, stderr: expect.stringContaining('dibs rekey') });
+  });
+
+  test('is not switched while keys would collide or be invalid', async () => {
+    const before = await storedKeys(dibs);
+    const report = await rekey(dibs);
+
+    expect(report).toMatchObject({
+      code: 1,
+      switched: false,
+      collisions: [
+        { normalized: 'mira', holders: [{ accountId: 'a' }, { accountId: 'b' }] },
+        { normalized: 'noor', holders: [{ accountId: 'e' }, { reservationId: rival.id }] },
+      ],
+      invalid: [{ accountId: 'c', value: 'no spaces' }],
+    });
+    expect(await rekey(dibs, '--dry-run')).toEqual(report);
+    expect((await dibs.cli('rekey')).stdout).toContain('"Mira" of account a, "MIRA" of account b');
+    expect(await storedKeys(dibs)).toEqual(before);
+  });
+
+  test('is not switched under an operation that has keys of the old rules', async () => {
+    await dibs.patch('/v1/accounts/b', { keys: { handle: 'Mira2' } });
+    await dibs.patch('/v1/accounts/c', { keys: { handle: 'NoSpaces' } });
+    await dibs.delete(`/v1/reservations/${rival.id}`);
+
+    const held = provisioner.hold(() => true);
+    const registering = dibs.register({ handle: 'Late' }, { id: 'late' });
+    await held.arrived;
+    const report = await rekey(dibs);
+    held.release(204);
+    await registering;
+    expect(report).toMatchObject({ code: 1, stderr: expect.stringContaining('have not finished') });
+  });
+
+  test('is left as it was by a dry run, and by a rekey that is killed half way', async () => {
+    const before = await storedKeys(dibs);
+    expect(await rekey(dibs, '--dry-run')).toMatchObject({ code: 0, switched: false });
+
+    // Accounts are updated after the claims have been replaced.
+    const blocker = await dibs.pool.connect();
+    await blocker.query(`BEGIN; SELECT FROM accounts WHERE id = 'a' FOR NO KEY UPDATE`);
+    const running = dibs.run(['rekey']);
+    const waiting = `SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'transactionid'`;
+    await until(async () => (await dibs.sql(waiting)).length);
+    await running.stop('SIGKILL');
+    await blocker.query('ROLLBACK').finally(() => blocker.release());
+    expect(await storedKeys(dibs)).toEqual(before);
+  });
+
+  test('is switched once nothing is in the way, and the process with the old rules writes no more', async () => {
+    expect(await rekey(dibs)).toMatchObject({
+      code: 0,
+      types: ['handle'],
+      switched: true,
+      endedRetentions: [
+        { value: 'MIRA', accountId: 'b' },
+        { value: 'no spaces', accountId: 'c' },
+      ],
+    });
+    expect((await dibs.post('/v1/accounts', { keys: { handle: 'Stale' } })).status).toBe(503);
+    expect((await dibs.get('/readyz')).status).toBe(503);
+    expect(await rekey(dibs)).toMatchObject({ code: 0, types: [], switched: false });
+    await dibs.stop();
+  });
+
+  test('keeps its owners, retentions and reservations under the new rules', async () => {
+    const next = await dibs.serve();
+    const check = async (handle) => errorsOf(await next.post('/v1/checks', { keys: { handle } }));
+
+    expect(await next.owner('handle', 'mIRA')).toMatchObject({
+      id: 'a',
+      version: 2,
+      keys: { handle: { value: 'Mira', normalized: 'mira' } },
+    });
+    expect(await next.owner('handle', 'PLAIN')).toMatchObject({ id: 'f', version: 2 });
+    expect((await next.owner('handle', 'late')).id).toBe('late');
+    expect(await Promise.all(['FORMER', 'soon', 'rnira', 'stale'].map(check))).toEqual([
+      ['keys.handle retained'],
+      ['keys.handle pending'],
+      ['keys.handle similar'],
+      [],
+    ]);
+    await next.register({ handle: 'SOON' }, { reservation: reservation.id });
+    const revised = (await next.all('/v1/events')).filter(({ data }) => data.source === 'rekey');
+    expect(revised.map(({ data }) => data.accountId).sort()).toEqual(['a', 'b', 'c', 'e', 'late']);
+  });
+});
+
+describe('other changes of rules', () => {
+  let home;
+  beforeEach(async () => (home = await createHome()));
+  afterEach(() => home.close());
+
+  async function seed(type, file, env?) {
+    await home.configure({ keys: { tag: type } });
+    await writeFile(join(home.dir, 'seed.csv'), file);
+    expect((await home.run(['import', 'seed.csv'], env).ended).code).toBe(0);
+  }
+
+  test('move keys into the scopes of their accounts, and drop the duplicate cases that no longer hold', async () => {
+    await seed({ kind: 'name' }, 'id,scope,tag\na,x,paypal\nb,x,paypa1\nc,y,pаypal\n');
+    expect(await home.sql('SELECT FROM duplicates')).toHaveLength(3);
+    await home.configure({ keys: { tag: { kind: 'name', scoped: true } } });
+
+    expect(await rekey(home)).toMatchObject({ switched: true, keys: 3, changed: 3 });
+    expect(await home.sql('SELECT scope, scanned FROM claims ORDER BY account_id')).toEqual(
+      ['x', 'x', 'y'].map((scope) => ({ scope, scanned: false })),
+    );
+    expect(await home.sql('SELECT account_id, similar_to FROM duplicates')).toEqual([
+      { account_id: 'b', similar_to: 'a' },
+    ]);
+  });
+
+  test('reach the database of a "dibs dev" that cannot start until they are done', async () => {
+    const postgres = await startPostgres({ dataDir: join(home.dir, '.dibs') });
+    await seed({ kind: 'exact' }, 'tag\nMira\n', { DATABASE_URL: postgres.url }).finally(() =>
+      postgres.stop(),
+    );
+    await home.configure({ keys: { tag: { kind: 'name' } } });
+
+    const { stdout, stderr } = await home.run(['rekey'], { DATABASE_URL: undefined }).ended;
+    expect(stdout + stderr).toMatch(/1 get another form\.\nSwitched/);
+  });
+});
