@@ -23,7 +23,6 @@ const overlap = (a: string[], b: string[]) => a.some((entry) => b.includes(entry
 export function findObstacle(wanted: WantedKey, claims: Claim[], claimant: Claimant): Obstacle | undefined {
   const isMine = (claim: Claim) =>
     claim.accountId === claimant.accountId || claim.reservationId === claimant.reservationId;
-  const heldByOther = (claim: Claim) => claim.state !== null && !isMine(claim);
   const inOtherOperation = ({ operationId }: Claim) =>
     operationId !== null && operationId !== claimant.operationId;
 
@@ -32,7 +31,7 @@ export function findObstacle(wanted: WantedKey, claims: Claim[], claimant: Claim
   const found = new Set<Obstacle>();
 
   if (same && inOtherOperation(same)) found.add('busy');
-  if (same?.state && heldByOther(same)) {
+  if (same?.state && !isMine(same)) {
     found.add(({ owned: 'taken', retained: 'retained', reserved: 'pending' } as const)[same.state]);
   }
 
@@ -41,11 +40,9 @@ export function findObstacle(wanted: WantedKey, claims: Claim[], claimant: Claim
   for (const claim of wanted.refuseSimilar ? related : []) {
     if (claim === same) continue;
     if (inOtherOperation(claim) && overlap(claim.wantedLikeness, wanted.likeness)) found.add('busy');
-    if (
-      heldByOther(claim) &&
-      overlap(claim.likeness, wanted.likeness) &&
-      !overlap(claim.likeness, tolerated)
-    ) {
+    // The claimant's reservation is in the way too: it would go on holding its key, for another account to take.
+    const isHeld = claim.state !== null && claim.accountId !== claimant.accountId;
+    if (isHeld && overlap(claim.likeness, wanted.likeness) && !overlap(claim.likeness, tolerated)) {
       found.add(claim.state === 'reserved' ? 'pending' : 'similar');
     }
   }

@@ -228,6 +228,14 @@ describe('a reservation', () => {
     expect((await dibs.post('/v1/reservations', { keys: { username: 'held' } })).status).toBe(409);
   });
 
+  test('cannot give its key to one account and a look-alike to another', async () => {
+    const { id: reservation } = await dibs.reserve({ username: 'double' });
+    expect(errorsOf(await create({ username: 'doub1e' }, { reservation }))).toEqual([
+      'keys.username pending',
+    ]);
+    expect((await create({ username: 'double' }, { reservation })).status).toBe(201);
+  });
+
   test('is used up by a create and a change, key by key', async () => {
     const reservation = await dibs.reserve({ username: 'stepwise', email: 'stepwise@example.com' });
     const { id } = await dibs.register({ username: 'stepwise' }, { reservation: reservation.id });
