@@ -48,6 +48,11 @@ export default defineConfig(
     'Activities import libs and the workflow contract.',
   ),
   boundary('apps', '/workflows/(?!contract)', 'Callers import the contract, never a workflow.'),
+  boundary(
+    'bench/chaos/checker',
+    '^(?!\\./|node:util$)',
+    'The checker is pure, and shares no code with Dibs.',
+  ),
   boundary('infra', '/(apps|activities|workflows)/', 'Infrastructure imports only libs.'),
   boundary(
     'libs',

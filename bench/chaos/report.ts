@@ -2,7 +2,7 @@ import { isAcknowledged, isBinding, isFinal } from './checker/answers.ts';
 import type { Write } from './checker/history.ts';
 import type { Run } from './run.ts';
 
-/** The chance in 100 is about 45. A Dibs that refused nearly everything would break no promise, and prove nothing. */
+/** About half succeed. A Dibs that refused nearly everything would break no promise, and prove nothing. */
 const MIN_SUCCESS_PERCENT = 15;
 const MUST_SUCCEED = ['create', 'change', 'close', 'reserve'];
 

@@ -14,11 +14,11 @@ const MIN_ACCOUNTS = 16;
 const RESERVATIONS_KEPT = 4;
 
 const WEIGHTS = {
-  create: 28,
+  create: 24,
   change: 28,
   close: 15,
   erase: 5,
-  reserve: 10,
+  reserve: 14,
   redeem: 8,
   extend: 3,
   release: 3,
@@ -76,7 +76,7 @@ export class Workload {
       case 'redeem': {
         if (!reservation) return create;
         const { username } = reservation.keys;
-        const asked = username && random.percent(20) ? { username: lookAlike(username) } : reservation.keys;
+        const asked = username && random.percent(40) ? { username: lookAlike(username) } : reservation.keys;
         const write = accountId && random.percent(30) ? ({ kind: 'change', accountId } as const) : create;
         return { ...write, ...reservation, keys: asked };
       }

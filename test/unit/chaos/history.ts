@@ -1,0 +1,105 @@
+/** Each step of the story has a second to itself. */
+const at = (second) => second * 1000;
+
+export const answer = (second, status, body) => ({
+  sentAt: at(second),
+  answeredAt: at(second) + 500,
+  status,
+  body,
+});
+
+export function account(id, version, write, values) {
+  const keys = Object.entries(values).map(([type, value]) => [
+    type,
+    { value, normalized: value.toLowerCase() },
+  ]);
+  return { id, version, keys: Object.fromEntries(keys), data: { write } };
+}
+
+/** Tells a history in which the clients, the feed, the provisioner and the API all agree. */
+export class Story {
+  history = {
+    retentionMs: at(5),
+    ...{ writes: [], lookUps: [], cancelled: [], provisioned: [], followed: [], crashed: [] },
+    settled: { feed: [], accounts: [], pendingOperations: [], openWorkflows: [], keys: [] },
+  };
+
+  write = (id) => this.history.writes.find((write) => write.id === id);
+
+  ask(id, intent, ...answers) {
+    this.history.writes.push({ id, intent, answers });
+  }
+
+  announce(second, type, data) {
+    const { feed } = this.history.settled;
+    const event = {
+      id: String(feed.length + 1),
+      type,
+      timestamp: new Date(at(second) + 250).toISOString(),
+      data,
+    };
+    feed.push(event);
+    this.history.followed.push(event);
+  }
+
+  provision(action, operationId, account) {
+    this.history.provisioned.push({ action, operationId, account });
+  }
+
+  list(id, account) {
+    const { settled } = this.history;
+    settled.accounts = settled.accounts.filter((other) => other.id !== id).concat(account ?? []);
+  }
+
+  /** All that a create or a change leaves behind, but for the client's own record. */
+  apply(second, made, operationId = `op-${made.data.write}`) {
+    const isNew = made.version === 1;
+    this.provision(isNew ? 'create' : 'update', operationId, made);
+    this.announce(second, isNew ? 'account.created' : 'account.updated', { accountId: made.id, operationId });
+    this.list(made.id, made);
+  }
+
+  create(second, id, accountId, keys, more) {
+    const made = account(accountId, 1, id, keys);
+    this.ask(id, { kind: 'create', keys, ...more }, answer(second, 201, made));
+    this.apply(second, made);
+    return made;
+  }
+
+  change(second, id, accountId, version, keys) {
+    const made = account(accountId, version, id, keys);
+    this.ask(id, { kind: 'change', accountId, keys }, answer(second, 200, made));
+    this.apply(second, made);
+    return made;
+  }
+
+  close(second, id, accountId, kind = 'close') {
+    const data = { accountId, operationId: `op-${id}` };
+    this.ask(id, { kind, accountId }, answer(second, 204));
+    this.provision('delete', data.operationId, account(accountId, 1, id, {}));
+    this.announce(second, 'account.closed', data);
+    if (kind === 'erase') this.announce(second, 'account.erased', data);
+    this.list(accountId, undefined);
+  }
+
+  reserve(second, id, reservationId, keys, untilSecond) {
+    const expiresAt = new Date(at(untilSecond)).toISOString();
+    this.ask(id, { kind: 'reserve', keys }, answer(second, 201, { id: reservationId, expiresAt }));
+    this.announce(second, 'reservation.created', { reservationId, operationId: `op-${id}` });
+  }
+
+  extend(second, id, reservationId, untilSecond) {
+    const expiresAt = new Date(at(untilSecond)).toISOString();
+    this.ask(id, { kind: 'extend', reservationId }, answer(second, 200, { id: reservationId, expiresAt }));
+  }
+
+  release(second, id, reservationId) {
+    this.ask(id, { kind: 'release', reservationId }, answer(second, 204));
+    this.announce(second, 'reservation.released', { reservationId });
+  }
+
+  lookUp(second, value, owner) {
+    const { sentAt, answeredAt } = answer(second);
+    this.history.lookUps.push({ type: 'username', value, sentAt, answeredAt, owner });
+  }
+}
