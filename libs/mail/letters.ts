@@ -29,7 +29,7 @@ export function codeLetter({ code, secondsLeft, username, link }: CodeLetter): L
 }
 
 const NOTHING_CHANGED =
-  'If this was not you, there is nothing to do. The form did not tell them any of this.';
+  'If this was not you, there is nothing to do. Only the reader of this mail has been told.';
 
 export const ALREADY_REGISTERED: Letter = {
   subject: 'You already have an account',

@@ -169,7 +169,7 @@ export async function forgetWorkflowIds(
   await sql.query(
     `UPDATE operations SET workflow_id = NULL, run_id = NULL
      WHERE workflow_id = ANY($2::text[] || ARRAY(SELECT workflow_id FROM operations WHERE account_id = $1))
-       AND finished_at IS NOT NULL AND (account_id = $1 OR state = 'failed' OR kind IN ('reserve', 'verify'))`,
+       AND finished_at IS NOT NULL AND (account_id = $1 OR state = 'failed' OR kind = 'reserve')`,
     [accountId, keyWorkflowIds],
   );
 }

@@ -75,10 +75,17 @@ export async function countWrongTry(tx: Transaction, id: string): Promise<void> 
   await tx.query('UPDATE verifications SET wrong_tries = wrong_tries + 1 WHERE id = $1', [id]);
 }
 
+/** The start of an attempt ran under its first key, which can be read in the workflow ID if it is public. */
+const FORGET_START = `UPDATE operations SET workflow_id = NULL, run_id = NULL WHERE id IN (SELECT started_by FROM ended)`;
+
 /** Returns the reservation that held its keys, if it had one. */
 export async function dropValues(tx: Transaction, id: string): Promise<string | undefined> {
   const [row] = await tx.query<{ reservation_id: string | null }>(
-    'UPDATE verifications SET draft = NULL, email = NULL, account_id = NULL WHERE id = $1 RETURNING reservation_id',
+    `WITH ended AS (
+       UPDATE verifications SET draft = NULL, email = NULL, account_id = NULL WHERE id = $1
+       RETURNING started_by, reservation_id),
+     forgotten AS (${FORGET_START})
+     SELECT reservation_id FROM ended`,
     [id],
   );
   return row?.reservation_id ?? undefined;
@@ -108,11 +115,14 @@ export async function endVerificationsOf(tx: Transaction, accountId: string): Pr
 /** One with a confirmation stays, without values, as long as that operation does: a repeat must get its answer. */
 export async function deleteExpiredVerifications(sql: Sql, limit: number): Promise<number> {
   const deleted = await sql.query(
-    `DELETE FROM verifications WHERE id IN (
-       SELECT id FROM verifications
-       WHERE expires_at <= now() AND NOT EXISTS (SELECT FROM operations WHERE verification_id = verifications.id)
-       LIMIT $1 FOR UPDATE SKIP LOCKED)
-     RETURNING id`,
+    `WITH ended AS (
+       DELETE FROM verifications WHERE id IN (
+         SELECT id FROM verifications
+         WHERE expires_at <= now() AND NOT EXISTS (SELECT FROM operations WHERE verification_id = verifications.id)
+         LIMIT $1 FOR UPDATE SKIP LOCKED)
+       RETURNING started_by),
+     forgotten AS (${FORGET_START})
+     SELECT FROM ended`,
     [limit],
   );
   return deleted.length;

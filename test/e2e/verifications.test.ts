@@ -1,6 +1,7 @@
 import { startDibs } from '../support/dibs.ts';
-import { errorsOf, tally, times } from '../support/http.ts';
+import { errorsOf, httpClient, tally, times } from '../support/http.ts';
 import { otherCode, startMailbox } from '../support/mailbox.ts';
+import { ROOT } from '../support/process.ts';
 import { startReceiver } from '../support/receiver.ts';
 import { until } from '../support/until.ts';
 
@@ -96,7 +97,7 @@ test('five wrong tries end the attempt, also in parallel, and leave no values', 
   expect(tally(answers)).toEqual({ 422: 5, 410: 25 });
   expect((await confirm(attempt)).status).toBe(410);
   expect(await dibs.isFree({ username: 'guessed' })).toBe(true);
-  expect(await dibs.dump()).not.toContain('guessed@');
+  expect(await dibs.dump()).not.toContain('guessed');
 });
 
 test('confirming many times makes one account and one answer, for the right code only', async () => {
@@ -187,15 +188,12 @@ test('a change of address waits for its code, and keeps the old one if the new o
 });
 
 test('an expired attempt cannot be confirmed, and cleanup removes its values', async () => {
-  const attempt = await start(
-    { email: 'tardy@example.com', username: 'tardy' },
-    { data: { note: 'tardy@' } },
-  );
+  const attempt = await start({ email: 'tardy@example.com', username: 'tardy' }, { data: { note: 'tardy' } });
   await expire(attempt);
   expect([410, 404]).toContain((await confirm(attempt)).status);
   await cleanUp();
   expect((await confirm(attempt)).status).toBe(404);
-  expect(await dibs.dump()).not.toContain('tardy@');
+  expect(await dibs.dump()).not.toContain('tardy');
 });
 
 test("erasure ends an account's attempts, and others' for its address", async () => {
@@ -249,4 +247,17 @@ test('without SMTP_URL, a start says what to set', async () => {
   const api = await dibs.serve('api', { SMTP_URL: '' });
   const { status, body } = await api.post('/v1/verifications', { keys: { email: 'a@example.com' } });
   expect([status, body.detail]).toEqual([501, expect.stringContaining('Set SMTP_URL')]);
+});
+
+test("dibs dev with the repository's configuration names the page, and prints mail", async () => {
+  // The first process would send the mail itself.
+  await dibs.stop('SIGKILL');
+  const dev = dibs.run(['dev', '--config', `${ROOT}dibs.config.mjs`], { SMTP_URL: '' });
+  const [, url] = await dev.printed(/Sign-up page +(\S+)\/sign-up/);
+  const visitor = httpClient(url, PATIENT);
+  const { body } = await visitor.post('/public/sign-ups', {
+    keys: { email: 'dev@example.com', username: 'devon' },
+  });
+  const [, code] = await dev.printed(/Mail to dev@example.com[^]*?code is (\d{6})/);
+  expect((await visitor.post(`/public/sign-ups/${body.id}/confirm`, { code })).status).toBe(201);
 });
