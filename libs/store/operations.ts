@@ -1,6 +1,6 @@
 import type { Outcome } from '../registry/outcome.ts';
 import type { Plan } from '../registry/plan.ts';
-import type { Sql } from './database.ts';
+import type { Sql, Transaction } from './database.ts';
 
 export type Step = 'queued' | 'reserve' | 'provision' | 'commit' | 'close' | 'undo' | 'release' | 'done';
 
@@ -69,19 +69,28 @@ export async function insertOperation(
   return row;
 }
 
-/** False if the Idempotency-Key is in use. */
+/** Records a direct write, in its own transaction. Returns nothing if the Idempotency-Key is in use. */
 export async function rememberOutcome(
-  sql: Sql,
-  idempotency: Idempotency,
+  tx: Transaction,
   outcome: Outcome,
-): Promise<boolean> {
-  const inserted = await sql.query(
+  idempotency?: Idempotency,
+): Promise<Operation | undefined> {
+  const [row] = await tx.query<Operation>(
     `INSERT INTO operations (id, kind, state, step, finished_at, outcome, idempotency_key, request_digest)
      VALUES (gen_random_uuid(), 'direct', 'succeeded', 'done', now(), $1, $2, $3)
-     ON CONFLICT DO NOTHING RETURNING id`,
-    [JSON.stringify(outcome), idempotency.key, idempotency.request],
+     ON CONFLICT DO NOTHING RETURNING ${OPERATION}`,
+    [JSON.stringify(outcome), idempotency?.key, idempotency?.request],
   );
-  return inserted.length === 1;
+  return row;
+}
+
+/** Records a failure under an id whose own record never committed. The insert waits for one that still may. */
+export async function failIfUnrecorded(sql: Sql, id: string, outcome: Outcome): Promise<void> {
+  await sql.query(
+    `INSERT INTO operations (id, kind, state, step, finished_at, outcome)
+     VALUES ($1, 'direct', 'failed', 'done', now(), $2) ON CONFLICT DO NOTHING`,
+    [id, JSON.stringify(outcome)],
+  );
 }
 
 const select = (sql: Sql, where: string, values: unknown[], name?: string) =>

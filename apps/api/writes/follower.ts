@@ -1,7 +1,13 @@
 import { refuse, type Outcome } from '../../../libs/registry/outcome.ts';
 import type { Services } from '../../../libs/registry/services.ts';
-import { noteFirstRun } from '../../../libs/store/operation-states.ts';
-import { findByIdempotencyKey, findOperation, type Operation } from '../../../libs/store/operations.ts';
+import type { Transaction } from '../../../libs/store/database.ts';
+import { abandon, noteFirstRun } from '../../../libs/store/operation-states.ts';
+import {
+  failIfUnrecorded,
+  findByIdempotencyKey,
+  findOperation,
+  type Operation,
+} from '../../../libs/store/operations.ts';
 import { callTemporal } from '../../../libs/temporal/call.ts';
 import type { Run } from '../../../libs/temporal/runs.ts';
 import type { WriteRequest } from './write-request.ts';
@@ -16,6 +22,11 @@ const POLL_BESIDE_RUN_MS = 2000;
 const KEY_REUSED = refuse(
   'idempotency_key_reused',
   'This Idempotency-Key came with another request before. Use a new key for each new request.',
+);
+
+const INTERRUPTED = refuse(
+  'service_unavailable',
+  'The write was interrupted, and did nothing. Try again, with the same Idempotency-Key if there was one.',
 );
 
 const ignore = () => undefined;
@@ -39,11 +50,32 @@ export class Follower {
     return twin.requestDigest === idempotency.request ? this.follow(request, twin) : KEY_REUSED;
   }
 
+  /**
+   * For a record whose COMMIT went unanswered, and so may have happened. A direct write that committed has succeeded.
+   * Anything else is failed first, since only then is an error a true answer.
+   */
+  async followDoubtful(request: WriteRequest, record: Operation): Promise<Answer> {
+    const settle = async (tx: Transaction) => {
+      await failIfUnrecorded(tx, record.id, INTERRUPTED);
+      await abandon(tx, record.id, INTERRUPTED);
+      return true;
+    };
+    while (!(await this.services.db.transaction(settle).catch(ignore)) && this.timeLeft(request) > 0) {
+      await pause(POLL_MS);
+    }
+    return this.follow(request, {
+      ...record,
+      state: 'open',
+      step: 'queued',
+      outcome: null,
+      finishedAt: null,
+    });
+  }
+
   /** Never throws: once an operation is recorded, not knowing its outcome is a 202 and not an error. */
   async follow(request: WriteRequest, operation: Operation, run?: Run): Promise<Answer> {
     const { db } = this.services;
-    const timeLeft = () =>
-      request.isAbandoned() ? 0 : Math.min(request.deadline, this.lastCall) - Date.now();
+    const timeLeft = () => this.timeLeft(request);
     request.noteOperation(operation.id);
 
     const watch = run && timeLeft() > 0 ? this.watch(run, timeLeft()) : undefined;
@@ -60,6 +92,10 @@ export class Follower {
       kind: 'unfinished',
       operation: { ...operation, runId: operation.runId ?? run?.firstExecutionRunId ?? null },
     };
+  }
+
+  private timeLeft(request: WriteRequest): number {
+    return request.isAbandoned() ? 0 : Math.min(request.deadline, this.lastCall) - Date.now();
   }
 
   private watch(run: Run, timeoutMs: number): Watch {

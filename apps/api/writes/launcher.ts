@@ -34,6 +34,12 @@ function plannedVersion(plan: Exclude<Plan, { kind: 'reserve' | 'verify' }>): nu
   return plan.kind === 'change' ? plan.previous.version : plan.account.version;
 }
 
+interface Recorded {
+  operation: Operation;
+  /** The COMMIT went unanswered. */
+  isDoubtful: boolean;
+}
+
 /** Records operations, and starts their workflows. */
 export class Launcher {
   constructor(private readonly services: Services) {}
@@ -47,19 +53,26 @@ export class Launcher {
   }
 
   /** Returns nothing if the plan no longer holds: its account is busy or has changed, or its twin came first. */
-  record(plan: Plan, idempotency?: Idempotency): Promise<Operation | undefined> {
+  async record(plan: Plan, idempotency?: Idempotency): Promise<Recorded | undefined> {
     const { db, config } = this.services;
     const id = randomUUID();
     const workflowId = this.keyIds(plan)[0]?.workflowId ?? operationWorkflowId(id);
-    return db.transaction(async (tx) => {
-      await assertCurrentRules(tx, config.keys);
-      const operation = await insertOperation(tx, { id, plan, workflowId }, idempotency);
-      // Read after the insert, which makes this the account's one unfinished operation: the version cannot move now.
-      if (!operation || !('account' in plan)) return operation;
-      if ((await findVersion(tx, plan.account.id)) === plannedVersion(plan)) return operation;
-      tx.discard();
-      return undefined;
-    });
+    let operation: Operation | undefined;
+    try {
+      await db.transaction(async (tx) => {
+        await assertCurrentRules(tx, config.keys);
+        const inserted = await insertOperation(tx, { id, plan, workflowId }, idempotency);
+        // Read after the insert, which makes this the account's one unfinished operation: the version cannot move now.
+        const isStale =
+          inserted && 'account' in plan && (await findVersion(tx, plan.account.id)) !== plannedVersion(plan);
+        if (isStale) tx.discard();
+        else operation = inserted;
+      });
+    } catch (error) {
+      if (operation) return { operation, isDoubtful: true };
+      throw error;
+    }
+    return operation && { operation, isDoubtful: false };
   }
 
   /** Never throws. Without a run, the operation has been failed, or else its fate is for the database to tell. */

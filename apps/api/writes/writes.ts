@@ -6,7 +6,7 @@ import type { Plan } from '../../../libs/registry/plan.ts';
 import type { Decision } from '../../../libs/registry/planner.ts';
 import { Services } from '../../../libs/registry/services.ts';
 import type { Transaction } from '../../../libs/store/database.ts';
-import { rememberOutcome } from '../../../libs/store/operations.ts';
+import { rememberOutcome, type Operation } from '../../../libs/store/operations.ts';
 import { writeOutcomes } from '../../../libs/telemetry/metrics.ts';
 import { replyTo, send } from '../http/reply.ts';
 import { replyWithOperation } from '../operations/operation.view.ts';
@@ -48,18 +48,9 @@ export class Writes {
   /** Runs a write that is one transaction, and so needs no workflow. A refusal rolls it back. */
   async transact(response: Response, work: (tx: Transaction) => Promise<Outcome>): Promise<Answer> {
     const request = readWriteRequest(response, this.services.digest);
-    const { idempotency } = request;
     for (;;) {
-      const twin = await this.follower.followTwin(request);
-      if (twin) return twin;
-      const outcome = await this.services.db.transaction(async (tx) => {
-        const result = await work(tx);
-        const hasTwin =
-          result.kind !== 'refused' && idempotency && !(await rememberOutcome(tx, idempotency, result));
-        if (hasTwin || result.kind === 'refused') tx.discard();
-        return hasTwin ? undefined : result;
-      });
-      if (outcome) return outcome.kind === 'refused' ? this.unlessTwin(request, outcome) : outcome;
+      const answer = (await this.follower.followTwin(request)) ?? (await this.commit(request, work));
+      if (answer) return answer.kind === 'refused' ? this.unlessTwin(request, answer) : answer;
     }
   }
 
@@ -69,6 +60,22 @@ export class Writes {
       response,
       answer.kind === 'unfinished' ? replyWithOperation(settings, answer.operation) : replyTo(answer),
     );
+  }
+
+  /** Returns nothing if the request's twin came first. */
+  private async commit(request: WriteRequest, work: (tx: Transaction) => Promise<Outcome>) {
+    let recorded: Operation | undefined;
+    try {
+      return await this.services.db.transaction(async (tx) => {
+        const outcome = await work(tx);
+        if (outcome.kind !== 'refused') recorded = await rememberOutcome(tx, outcome, request.idempotency);
+        if (!recorded) tx.discard();
+        return recorded || outcome.kind === 'refused' ? outcome : undefined;
+      });
+    } catch (error) {
+      if (recorded) return this.follower.followDoubtful(request, recorded);
+      throw error;
+    }
   }
 
   private async contend(request: WriteRequest, decide: () => Promise<Decision>): Promise<Answer> {
@@ -113,11 +120,11 @@ export class Writes {
     try {
       // Nobody is left to tell, and the retry that is sure to follow would queue behind this.
       if (request.isAbandoned()) return OVERLOADED;
-      const operation = await launcher.record(plan, request.idempotency);
-      return (
-        operation &&
-        (await this.follower.follow(request, operation, await launcher.start(operation.id, plan)))
-      );
+      const recorded = await launcher.record(plan, request.idempotency);
+      if (!recorded) return undefined;
+      const { operation, isDoubtful } = recorded;
+      if (isDoubtful) return await this.follower.followDoubtful(request, operation);
+      return await this.follower.follow(request, operation, await launcher.start(operation.id, plan));
     } finally {
       admission.leave();
     }
