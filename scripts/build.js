@@ -100,5 +100,7 @@ if (!installing && !isInstalled()) {
   // `npm pack --dry-run` would hand its flag down.
   run('npm', 'ci', '--include=dev', '--no-audit', '--no-fund', '--no-dry-run');
 }
-if (fs.existsSync('node_modules/typescript')) await build();
+// TypeScript alone proves nothing: as a peer of a dependency, it is installed with --omit=dev too.
+const tools = Object.keys(readJson('package.json').devDependencies);
+if (tools.every((name) => fs.existsSync(`node_modules/${name}`))) await build();
 else console.error('Not building Dibs: the development dependencies were left out.');
