@@ -15,6 +15,7 @@ const folder = fs.mkdtempSync(join(tmpdir(), 'dibs-install-'));
 // Without what `npm run` adds, which points back at this repository, and without the developer's own settings.
 const OWN = /^(npm_|INIT_CWD$|DIBS_|TEMPORAL_(?!CLI_PATH$)|(DATABASE_URL|SMTP_URL|HOST)$)/;
 const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !OWN.test(name)));
+env.SCARF_ANALYTICS = 'false';
 env.PATH = env.PATH.split(':')
   .filter((path) => !path.endsWith('node_modules/.bin'))
   .join(':');

@@ -1,4 +1,5 @@
 // The client declares its own types, so that it loads nothing of the server. This file compiles only while they agree.
+import type { z } from 'zod';
 import type * as Client from '../../libs/client/index.ts';
 import type { Account, Reservation } from '../../libs/registry/account.ts';
 import type { CheckResult } from '../../libs/registry/check.ts';
@@ -11,6 +12,7 @@ import type { ChecksController } from './checks/checks.controller.ts';
 import type { Page } from './http/page.ts';
 import type { OperationView } from './operations/operation.view.ts';
 import type { ReservationsController } from './reservations/reservations.controller.ts';
+import type { attemptSchema, StartBody } from './verifications/verifications.schemas.ts';
 
 type Same<A, B> = [A, B] extends [B, A] ? true : false;
 /** Optional fields count too. Defaults make a field that a caller may leave out one that the server always has. */
@@ -18,14 +20,15 @@ type SameFields<A, B> = Same<Required<A>, Required<B>>;
 type Holds<Claim extends true> = Claim;
 
 /** The client retries a 503, and the other two are refused before any business rule. */
-type RefusalCode =
-  Exclude<Refusal['reason'], 'service_unavailable'> | 'wrong_code' | 'bad_request' | 'payload_too_large';
+type RefusalCode = Exclude<Refusal['reason'], 'service_unavailable'> | 'bad_request' | 'payload_too_large';
 
 export type Agreement = [
   Holds<SameFields<Client.NewAccount, CreateBody>>,
   Holds<SameFields<Client.AccountChange, ChangeBody>>,
   Holds<SameFields<Client.Check, Parameters<ChecksController['check']>[0]>>,
   Holds<SameFields<Client.NewReservation, Parameters<ReservationsController['create']>[0]>>,
+  Holds<SameFields<Client.NewVerification, StartBody>>,
+  Holds<SameFields<Client.Verification, z.output<typeof attemptSchema>>>,
   Holds<SameFields<Client.Account, Account>>,
   Holds<SameFields<Client.CheckResult, CheckResult>>,
   Holds<SameFields<Client.Reservation, Reservation>>,

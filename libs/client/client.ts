@@ -93,6 +93,10 @@ export class DibsClient {
 
     confirm: (id: string, body: { code: string }, options?: WriteOptions) =>
       this.#http.write<Account>({ method: 'POST', path: ['verifications', id, 'confirm'], body }, options),
+
+    /** Ends the attempt, and frees the keys that it holds. */
+    withdraw: (id: string, options?: WriteOptions) =>
+      this.#http.write({ method: 'DELETE', path: ['verifications', id] }, options),
   };
 
   readonly operations = {

@@ -93,7 +93,7 @@ export class Transport {
         progress.operation = last.body as Operation;
         options.onPending?.(progress.operation);
         [backoffMs, waitMs] = [FIRST_BACKOFF_MS, last.retryAfterMs || FIRST_BACKOFF_MS];
-      } else if (last.status === 408 || last.status === 429 || last.status >= 500) {
+      } else if (isPassing(last.status)) {
         progress.problem = last.problem;
         waitMs += last.retryAfterMs;
       } else if (isFinal(last)) return last;
@@ -144,9 +144,14 @@ export function toResult<Value>({ body, problem }: { body: unknown; problem?: Pr
   return { ok: false, status, code, detail, errors } as Refusal;
 }
 
+/** A 501 says that Dibs is not set up for the request, which no wait will change. */
+function isPassing(status: number): boolean {
+  return status === 408 || status === 429 || (status >= 500 && status !== 501);
+}
+
 /** A 401 is no refusal: the key may have been withdrawn after an earlier attempt got through. */
 function isFinal({ status, body, problem }: Extract<Attempt, { kind: 'answered' }>): boolean {
-  if (problem) return status !== 401;
+  if (problem) return status !== 401 && status < 500;
   return status === 204 || (status < 300 && body !== undefined);
 }
 
