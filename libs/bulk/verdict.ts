@@ -49,14 +49,16 @@ export function decide(batch: (Candidate | Rejection)[], idUses: IdUse[], keyUse
 
 /** True if the account is there exactly as the row has it, and no earlier row has said so. */
 function isStored(row: Candidate, account: IdUse | undefined, keys: Map<string, KeyUse>): boolean {
-  if (account?.state !== 'open' || account.line !== null) return false;
+  return account?.state === 'open' && account.line === null && !findDifference(row, account, keys);
+}
+
+function findDifference(row: Candidate, account: IdUse, keys: Map<string, KeyUse>): string | undefined {
   const owns = (use?: KeyUse) => use?.state === 'owned' && use.accountId === row.id;
-  return (
-    account.scope === row.scope &&
-    account.keyCount === row.keys.length &&
-    row.keys.every((key) => owns(keys.get(nameOf(key)))) &&
-    isDeepStrictEqual(account.data, JSON.parse(row.json))
-  );
+  const other = row.keys.find((key) => !owns(keys.get(nameOf(key))));
+  if (account.scope !== row.scope) return 'in another scope';
+  if (other) return `without this row's ${other.type}`;
+  if (account.keyCount !== row.keys.length) return 'with a key that this row lacks';
+  return isDeepStrictEqual(account.data, JSON.parse(row.json)) ? undefined : 'with other data';
 }
 
 function findClash(
@@ -64,7 +66,7 @@ function findClash(
   idUse: IdUse | undefined,
   keys: Map<string, KeyUse>,
 ): Rejection | undefined {
-  const overId = idUse && clashOverId(row, idUse);
+  const overId = idUse && clashOverId(row, idUse, keys);
   const overKeys = row.keys.flatMap((key) => clashOverKey(row, key, keys.get(nameOf(key))) ?? []);
   // An id that was derived from the keys is no field of the user's, so an earlier line is blamed for a key.
   if (overId && (row.idGiven || idUse.line === null)) return overId;
@@ -74,7 +76,8 @@ function findClash(
   return { ...first, message: [first.message, ...also].join(' ') };
 }
 
-function clashOverId({ line, id, idGiven }: Candidate, use: IdUse): Rejection {
+function clashOverId(row: Candidate, use: IdUse, keys: Map<string, KeyUse>): Rejection {
+  const { line, id, idGiven } = row;
   const about = { line, ...(idGiven && { field: 'id', value: id }) };
   if (use.line !== null) {
     return {
@@ -94,7 +97,7 @@ function clashOverId({ line, id, idGiven }: Candidate, use: IdUse): Rejection {
   const account = idGiven ? `Account ${id}` : `Account ${id}, which an earlier import made of these keys,`;
   const message =
     use.state === 'open'
-      ? `${account} has other keys, another scope or other data. An import changes no account: use the API.`
+      ? `${account} exists ${findDifference(row, use, keys) ?? 'already'}. An import changes no account: use the API.`
       : `${account} was closed. To create it anew, give the row a new id.`;
   return { ...about, code: 'taken', message, clashesWithAccount: id };
 }

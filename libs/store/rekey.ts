@@ -144,6 +144,10 @@ export async function switchKeys(tx: Transaction, fingerprints: Map<string, stri
      SELECT 'account.updated', json_build_object('accountId', id, 'version', version, 'keyTypes', types, 'source', 'rekey')
      FROM revised`,
   );
+  // An erasure finds the sign-ups for an account's email by its key.
+  await tx.query(
+    'UPDATE verifications SET email = new_key FROM rekeyed WHERE email = key AND key <> new_key',
+  );
   // The new claims count as unscanned, so the next scan opens the cases that the new rules bring.
   await tx.query(
     `DELETE FROM duplicates WHERE type = ANY($1) AND state = 'open' AND NOT EXISTS (

@@ -181,11 +181,24 @@ describe('importing', () => {
     ]);
   });
 
-  test('does not pass over other data for an account that exists', async () => {
-    await dibs.register({ email: 'data@example.com' }, { id: 'data', data: { city: 'Oslo' } });
-    expect(causes(await importFile('id,email,city\ndata,data@example.com,Bergen\n'))).toEqual([
-      '2 taken id data',
+  test('says how a row differs from the account that has its id, and changes nothing', async () => {
+    const stored = await dibs.register({ email: 'd@example.com', username: 'dagny' }, { id: 'dagny' });
+    const { report } = await importFile(
+      [
+        'id,scope,email,username,city',
+        'dagny,,d@example.com,dagny,Bergen',
+        'dagny,,d@example.com,,',
+        'dagny,,e@example.com,dagny,',
+        'dagny,north,d@example.com,dagny,',
+      ].join('\n'),
+    );
+    expect(report.map(({ message }) => /exists (.*?)\./.exec(message)[1])).toEqual([
+      'with other data',
+      'with a key that this row lacks',
+      "without this row's email",
+      'in another scope',
     ]);
+    expect(await account('dagny')).toEqual(stored);
   });
 
   test('exits 2 and imports nothing if the damage is on the last line', async () => {
