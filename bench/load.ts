@@ -1,0 +1,108 @@
+import { Agent, request } from 'node:http';
+
+/** Every measure has this many clients, each sending its next request when the last is answered. */
+export const CLIENTS = 32;
+
+export interface Answer {
+  status: number;
+  text: string;
+}
+
+export type Call = (path: string, body?: object) => Promise<Answer>;
+
+/** `node:http` takes less of the machine than `fetch` does, which leaves more for what is being measured. */
+export function caller(url: string, apiKey: string): Call {
+  const agent = new Agent({ keepAlive: true, maxFreeSockets: Infinity, timeout: 4000 });
+  const headers = { 'Content-Type': 'application/json', Authorization: `Bearer ${apiKey}` };
+  return (path, body) =>
+    new Promise((resolve, reject) => {
+      request(url + path, { agent, headers, method: body ? 'POST' : 'GET' }, (response) => {
+        let text = '';
+        response.setEncoding('utf8').on('data', (chunk: string) => (text += chunk));
+        response.on('end', () => resolve({ status: response.statusCode ?? 0, text }));
+      })
+        .on('error', reject)
+        .end(body && JSON.stringify(body));
+    });
+}
+
+/** A wrong answer is often a fast one, so it must end the benchmark. */
+export async function expectStatus(status: number, answering: Promise<Answer>): Promise<Answer> {
+  const answer = await answering;
+  if (answer.status !== status) throw new Error(`Expected ${status}, got ${answer.status}: ${answer.text}`);
+  return answer;
+}
+
+export class Sample {
+  private readonly latencies: number[] = [];
+  private seconds = 0;
+
+  get count(): number {
+    return this.latencies.length;
+  }
+
+  get perSecond(): number {
+    return this.count / this.seconds;
+  }
+
+  /** Milliseconds. */
+  percentile(percent: number): number {
+    return this.latencies.sort((a, b) => a - b)[Math.ceil((this.count * percent) / 100) - 1] ?? NaN;
+  }
+
+  note(startedAt: number): void {
+    this.latencies.push(performance.now() - startedAt);
+  }
+
+  /** Runs clients while `goOn` allows. The time counted includes the wait for their last answers. */
+  async during(clients: number, goOn: () => boolean, step: () => Promise<unknown>): Promise<void> {
+    const startedAt = performance.now();
+    const client = async () => {
+      while (goOn()) await step();
+    };
+    await Promise.all(Array.from({ length: clients }, client));
+    this.seconds += (performance.now() - startedAt) / 1000;
+  }
+}
+
+export function forSeconds(seconds: number): () => boolean {
+  const endsAt = performance.now() + seconds * 1000;
+  return () => performance.now() < endsAt;
+}
+
+export function forCalls(count: number): () => boolean {
+  return () => count-- > 0;
+}
+
+type Work = () => Promise<unknown>;
+
+export async function measure(work: Work, goOn: () => boolean, sample = new Sample()): Promise<Sample> {
+  await sample.during(CLIENTS, goOn, async () => {
+    const startedAt = performance.now();
+    await work();
+    sample.note(startedAt);
+  });
+  return sample;
+}
+
+const ROUNDS = 4;
+
+/**
+ * Gives the contenders turns, after one to warm up, so that a drift of the machine falls on all alike. Every other
+ * round runs backwards, so that none always inherits the same one's background work.
+ */
+export async function interleave<Name extends string>(
+  contenders: Record<Name, Work>,
+  secondsPerTurn: number,
+) {
+  const turns = Object.entries<Work>(contenders).map(([name, work]) => ({
+    name,
+    work,
+    sample: new Sample(),
+  }));
+  for (const { work } of turns) await measure(work, forSeconds(secondsPerTurn));
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const { work, sample } of turns.reverse()) await measure(work, forSeconds(secondsPerTurn), sample);
+  }
+  return Object.fromEntries(turns.map(({ name, sample }) => [name, sample])) as Record<Name, Sample>;
+}

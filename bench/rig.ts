@@ -1,0 +1,73 @@
+import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { Client, Connection } from '@temporalio/client';
+import { Database } from '../libs/store/database.ts';
+import { caller, expectStatus, type Call } from './load.ts';
+import type { Stack } from './stack.ts';
+
+const BASELINE = fileURLToPath(new URL('baseline/server.js', import.meta.url));
+const DAY_SECONDS = 86_400;
+
+export const freshName = () => `u${randomBytes(8).toString('hex')}`;
+export const oneKey = () => ({ keys: { username: freshName() } });
+export const twoKeys = () => ({ keys: { username: freshName(), email: `${freshName()}@example.com` } });
+
+export const register = (call: Call, body: object) => expectStatus(201, call('/v1/accounts', body));
+
+/** Starts what a measure needs on the run's servers, each with a database of its own, and stops it afterwards. */
+export class Rig {
+  private readonly stops: (() => Promise<void>)[] = [];
+
+  constructor(private readonly stack: Stack) {}
+
+  async createDatabase(): Promise<string> {
+    const url = new URL(this.stack.postgres.server.url);
+    const name = freshName();
+    await this.execute(url.href, `CREATE DATABASE ${name}`);
+    url.pathname = name;
+    return url.href;
+  }
+
+  async execute(databaseUrl: string, statement: string): Promise<void> {
+    const db = new Database(databaseUrl, { bulk: true });
+    await db.query(statement).finally(() => db.close());
+  }
+
+  /** `dibs serve` with the default configuration and log level. */
+  async startDibs(databaseUrl?: string) {
+    const namespace = freshName();
+    const connection = await Connection.connect({ address: this.stack.temporal.server.address });
+    const workflowExecutionRetentionPeriod = { seconds: DAY_SECONDS } as never;
+    await connection.workflowService.registerNamespace({ namespace, workflowExecutionRetentionPeriod });
+    const env = { DATABASE_URL: databaseUrl ?? (await this.createDatabase()), TEMPORAL_NAMESPACE: namespace };
+    const { server } = await this.stack.startDibs(namespace, 'all', {}, env);
+    this.stops.push(server.stop, () => connection.close());
+
+    const call = caller(server.url, this.stack.apiKey);
+    const { workflow } = new Client({ connection, namespace });
+    let markers = 0;
+
+    /** Temporal's counts lag, so this registers a marker and waits until that shows. */
+    async function countRuns(): Promise<number> {
+      const marker = oneKey();
+      await register(call, marker);
+      while ((await workflow.count(`WorkflowId = 'username:${marker.keys.username}'`)).count === 0)
+        await sleep(100);
+      const { count } = await workflow.count(`WorkflowType NOT IN ('cleanUp', 'scanForDuplicates')`);
+      return count - ++markers;
+    }
+    return { call, countRuns };
+  }
+
+  async startBaseline(): Promise<Call> {
+    const env = { DATABASE_URL: await this.createDatabase() };
+    const { server } = await this.stack.startNode(freshName(), [BASELINE], env);
+    this.stops.push(server.stop);
+    return caller(server.url, '');
+  }
+
+  async clear(): Promise<void> {
+    for (const stop of this.stops.splice(0)) await stop();
+  }
+}
