@@ -50,8 +50,11 @@ function outputsOf(source) {
 
 async function bundleWorkflows() {
   const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
+  const workflowsPath = resolve('dist/workflows/index.js');
   const { code } = await bundleWorkflowCode({
-    workflowsPath: resolve('dist/workflows/index.js'),
+    workflowsPath,
+    // Evaluated once, not for every run. So no workflow module may keep state.
+    preloadModules: [workflowsPath],
     logger: new DefaultLogger('WARN'),
   });
   fs.writeFileSync(BUNDLE, code);

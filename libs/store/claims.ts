@@ -13,13 +13,13 @@ const CLAIM = `
 /** The claims on these keys, and on their look-alikes where those are refused. A claim may come twice. */
 export function findRivalClaims(sql: Sql, keys: WantedKey[]): Promise<Claim[]> {
   const likeness = keys.flatMap((key) => (key.refuseSimilar ? key.likeness : []));
+  // The sub-selects hide the arrays' lengths. Seeing them, the planner would plan anew for every call.
   return sql.query<Claim>(
-    `SELECT ${CLAIM} FROM unnest($1::text[], $2::text[], $3::text[]) AS wanted (type, scope, key)
-       JOIN claims USING (type, scope, key)
+    `SELECT same.* FROM unnest((SELECT $1::text[]), (SELECT $2::text[]), (SELECT $3::text[])) AS wanted (t, s, k),
+       LATERAL (SELECT ${CLAIM} FROM claims WHERE type = t AND scope = s AND key = k LIMIT 1) AS same
      UNION ALL
-     SELECT ${CLAIM} FROM claims WHERE likeness || wanted_likeness && $4::bigint[]`,
+     SELECT ${CLAIM} FROM claims WHERE likeness || wanted_likeness && (SELECT $4::bigint[])`,
     [keys.map(({ type }) => type), keys.map(({ scope }) => scope), keys.map(({ key }) => key), likeness],
-    'find-rival-claims',
   );
 }
 

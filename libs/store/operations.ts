@@ -93,15 +93,15 @@ export async function failIfUnrecorded(sql: Sql, id: string, outcome: Outcome): 
   );
 }
 
-const select = (sql: Sql, where: string, values: unknown[], name?: string) =>
-  sql.query<Operation>(`SELECT ${OPERATION} FROM operations WHERE ${where}`, values, name);
+const select = (sql: Sql, where: string, values: unknown[]) =>
+  sql.query<Operation>(`SELECT ${OPERATION} FROM operations WHERE ${where}`, values);
 
 export async function findOperation(sql: Sql, id: string): Promise<Operation | undefined> {
-  return (await select(sql, 'id = $1', [id], 'find-operation'))[0];
+  return (await select(sql, 'id = $1', [id]))[0];
 }
 
 export async function findByIdempotencyKey(sql: Sql, key: string): Promise<Operation | undefined> {
-  return (await select(sql, 'idempotency_key = $1', [key], 'find-by-idempotency-key'))[0];
+  return (await select(sql, 'idempotency_key = $1', [key]))[0];
 }
 
 export async function findConfirmation(sql: Sql, verificationId: string): Promise<Operation | undefined> {
