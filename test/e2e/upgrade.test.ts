@@ -1,0 +1,35 @@
+import { createHome } from '../support/dibs.ts';
+import { startMailbox } from '../support/mailbox.ts';
+import { startReceiver } from '../support/receiver.ts';
+import { ask, historiesOf, readRecorded, releases, startOf } from '../support/releases.ts';
+
+describe.each(releases())('the database that %s stored', (release) => {
+  let home, dibs, provisioner, mailbox;
+  beforeAll(async () => {
+    [provisioner, mailbox] = await Promise.all([startReceiver(), startMailbox()]);
+    const config = { ...JSON.parse(readRecorded(release, 'config.json')), provision: provisioner.endpoint };
+    home = await createHome({ config, env: { SMTP_URL: mailbox.url, TEMPORAL_UI_URL: '' } });
+    await home.sql(readRecorded(release, 'database.sql'));
+    dibs = await home.serve();
+  });
+  afterAll(() => Promise.all([home.close(), provisioner.close(), mailbox.close()]));
+
+  test('gives the same answers, and takes the writes that were left to do', async () => {
+    for (const { answer, ...request } of JSON.parse(readRecorded(release, 'requests.json'))) {
+      expect({ request, answer: await ask(dibs, request) }).toMatchObject({ answer });
+    }
+  });
+
+  test('finishes the operations that were in flight, from their stored plans', async () => {
+    const unfinished = await dibs.all('/v1/operations?status=pending');
+    const histories = historiesOf(release);
+    const statuses = [];
+    for (const { id, workflowId } of unfinished) {
+      const { workflowType, input } = startOf(histories.find((history) => history.workflowId === workflowId));
+      const args = input.payloads.map(({ data }) => JSON.parse(Buffer.from(data, 'base64')));
+      await home.temporal.workflow.execute(workflowType.name, { taskQueue: 'dibs', workflowId, args });
+      statuses.push((await dibs.get(`/v1/operations/${id}`)).body.result.status);
+    }
+    expect(statuses).toEqual([201, 200, 204]);
+  });
+});
