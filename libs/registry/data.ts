@@ -3,13 +3,18 @@ import { z } from 'zod';
 export type Data = Record<string, unknown>;
 
 /** Deeper than any real document, and far from what would exhaust a stack here or in PostgreSQL. */
-const MAX_DEPTH = 32;
+export const MAX_DEPTH = 32;
 
 /** PostgreSQL's text can hold neither a NUL nor half of a surrogate pair. */
 export const isStorable = (text: string) => text.isWellFormed() && !text.includes('\0');
 
 export const isObject = (value: unknown): value is Data =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
+
+export function isDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((inner) => isDeeperThan(inner, levels - 1));
+}
 
 /** Why a JSON value cannot be stored as it is, and where in it. */
 export function findUnstorable(

@@ -211,6 +211,11 @@ describe('bad input', () => {
     expect(await dibs.sql('SELECT count(*) FROM operations')).toEqual(before);
   });
 
+  test('a deep body is refused on a route that takes none, too', async () => {
+    const answer = await dibs.put('/v1/lists/any/entries/deep', nested(5000), { 'Idempotency-Key': 'deep' });
+    expect(answer).toMatchObject({ status: 400, body: { detail: expect.stringMatching(/32 deep/) } });
+  });
+
   test('data 32 deep, and long digits in text, are fine', async () => {
     const data = `{"n":"12345678901234567891","big":9007199254740991,"deep":${nested(31)}}`;
     const created = await create(`{"keys":{"username":"deep"},"data":${data}}`);

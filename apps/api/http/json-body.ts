@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import express, { type Request, type RequestHandler } from 'express';
-import { hasLossyNumber } from '../../../libs/registry/data.ts';
+import { hasLossyNumber, isDeeperThan, MAX_DEPTH } from '../../../libs/registry/data.ts';
 import { problem, reject, Rejection } from './problem.ts';
 
 /** An account is its keys and a little data. Larger documents belong in the caller's own store. */
@@ -52,5 +52,7 @@ function parse(request: Request): unknown {
   }
   if (hasLossyNumber(text))
     reject(400, 'A number in the body is too large to keep exactly. Send it as a string.');
+  // A schema names the field that is too deep. This is for routes without one, whose body is still digested.
+  if (isDeeperThan(body, 2 * MAX_DEPTH)) reject(400, `Data can be nested at most ${MAX_DEPTH} deep.`);
   return body;
 }
