@@ -40,6 +40,8 @@ export default defineConfig(
     files: ['test/**/*.ts'],
     extends: [ts.configs.disableTypeChecked],
     languageOptions: { globals: globals.jest },
+    // No type checker reads the tests.
+    rules: { 'no-undef': 'error' },
   },
 
   boundary(

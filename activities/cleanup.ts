@@ -1,4 +1,5 @@
 import PQueue from 'p-queue';
+import { scannedTypes } from '../libs/config/key-type.ts';
 import type { Services } from '../libs/registry/services.ts';
 import { scanNewKeys } from '../libs/store/duplicates.ts';
 import { appendEvents } from '../libs/store/events.ts';
@@ -70,11 +71,8 @@ export function cleanupActivities({ db, temporal, config, log }: Services) {
 
     forgetOperations: async () => batch(await deleteOldOperations(db, ROWS_PER_BATCH)),
 
-    /** Types that refuse look-alikes are scanned too: an import, or an earlier setting, may have let some in. */
     async scanNewKeys() {
-      const types = [...config.keys.values()]
-        .filter(({ similar }) => similar !== 'allow')
-        .map(({ name }) => name);
+      const types = scannedTypes(config.keys);
       const { scanned, marked } = await db.transaction((tx) => scanNewKeys(tx, types, ROWS_PER_BATCH));
       return { ...batch(scanned), marked };
     },

@@ -1,18 +1,17 @@
 import { NO_SUCH_CASE } from '../libs/registry/duplicates.ts';
-import { keyWorkflowId, type Digest } from '../libs/registry/key.ts';
 import { refuse } from '../libs/registry/outcome.ts';
 import type { ClosePlan } from '../libs/registry/plan.ts';
 import type { Services } from '../libs/registry/services.ts';
 import { markClosed, markErased } from '../libs/store/accounts.ts';
-import { releaseClaims } from '../libs/store/claims.ts';
+import { findKeysOf, releaseClaims } from '../libs/store/claims.ts';
 import type { Transaction } from '../libs/store/database.ts';
 import { dropOpenDuplicates, duplicateEvent, findOpenDuplicate } from '../libs/store/duplicates.ts';
 import { appendEvents } from '../libs/store/events.ts';
 import { enterStep, markSucceeded, markUndoing } from '../libs/store/operation-states.ts';
-import { findOperation, forgetWorkflowIds, replaceOutcomes } from '../libs/store/operations.ts';
+import { findOperation, forgetWorkflowIdsOf, replaceOutcomes } from '../libs/store/operations.ts';
 import { freeAllKeys, retainKeys, suspendKeys, trimRetentions } from '../libs/store/retentions.ts';
-import { endVerificationsOf } from '../libs/store/verifications.ts';
 import { operationRun } from './run.ts';
+import { forgetTraces } from './traces.ts';
 
 export const closeActivities = ({ db, config, digest, log }: Services) => ({
   /** Closes the account. Its keys stay blocked until `letKeysGo`. */
@@ -30,9 +29,10 @@ export const closeActivities = ({ db, config, digest, log }: Services) => ({
       const plan = await enterStep(tx, operationId, 'release');
       if (plan?.kind !== 'close') return;
       const { account, givenUp } = plan;
+      await forgetTraces(tx, digest, await findKeysOf(tx, account.id), account.id);
       await releaseClaims(tx, operationId);
       if (plan.erase) {
-        await erase(tx, operationId, account.id, digest);
+        await erase(tx, operationId, account.id);
       } else {
         await retainKeys(tx, account.id, account.keys, givenUp);
         await trimRetentions(tx, account.id);
@@ -63,14 +63,9 @@ async function afterClosing(tx: Transaction, operationId: string, { account, dis
   ]);
 }
 
-async function erase(tx: Transaction, operationId: string, accountId: string, digest: Digest): Promise<void> {
-  await endVerificationsOf(tx, accountId);
-  const keys = await freeAllKeys(tx, accountId);
-  await forgetWorkflowIds(
-    tx,
-    accountId,
-    keys.map((key) => keyWorkflowId(key, true, digest)),
-  );
+async function erase(tx: Transaction, operationId: string, accountId: string): Promise<void> {
+  await freeAllKeys(tx, accountId);
+  await forgetWorkflowIdsOf(tx, accountId);
   await markErased(tx, accountId);
   await replaceOutcomes(
     tx,

@@ -1,8 +1,9 @@
+import type { Digest } from '../libs/registry/key.ts';
 import type { Outcome } from '../libs/registry/outcome.ts';
 import type { ChangePlan, CreatePlan, ReservePlan, VerifyPlan } from '../libs/registry/plan.ts';
 import type { Services } from '../libs/registry/services.ts';
 import { insertAccount, updateAccount } from '../libs/store/accounts.ts';
-import { grantClaims } from '../libs/store/claims.ts';
+import { findKeysOf, grantClaims } from '../libs/store/claims.ts';
 import type { Transaction } from '../libs/store/database.ts';
 import { dropOpenDuplicates } from '../libs/store/duplicates.ts';
 import { appendEvents } from '../libs/store/events.ts';
@@ -12,13 +13,15 @@ import { retainKeys, trimRetentions } from '../libs/store/retentions.ts';
 import { dropValues, insertVerification } from '../libs/store/verifications.ts';
 import type { Failure } from '../workflows/contract.ts';
 import { operationRun } from './run.ts';
+import { forgetTraces } from './traces.ts';
 
-export const commitActivities = ({ db, log }: Services) => ({
+export const commitActivities = ({ db, digest, log }: Services) => ({
   /** Makes the change, appends its event and finishes the operation, in one transaction. */
   async commit(operationId: string): Promise<Failure | undefined> {
     const result = await db.transaction(async (tx) => {
       const plan = await enterStep(tx, operationId, 'commit', operationRun()?.runId);
       if (!plan || plan.kind === 'close') return { reason: 'cancelled' } as const;
+      if (plan.kind === 'change') await forgetGivenUp(tx, digest, plan);
       const applied = await apply(tx, operationId, plan);
       if ('kind' in applied) await markSucceeded(tx, operationId, applied);
       return applied;
@@ -28,6 +31,13 @@ export const commitActivities = ({ db, log }: Services) => ({
     return undefined;
   },
 });
+
+async function forgetGivenUp(tx: Transaction, digest: Digest, { previous, givenUp }: ChangePlan) {
+  if (Object.keys(givenUp).length === 0) return;
+  const held = await findKeysOf(tx, previous.id);
+  const leaving = held.filter(({ type, key }) => type in givenUp && key === previous.keys[type]?.normalized);
+  await forgetTraces(tx, digest, leaving);
+}
 
 function apply(
   tx: Transaction,

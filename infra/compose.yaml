@@ -22,6 +22,7 @@ x-dibs: &dibs
     TEMPORAL_ADDRESS: temporal:7233
     TEMPORAL_NAMESPACE: default
     TEMPORAL_UI_URL: http://127.0.0.1:8233
+    SMTP_URL: ${SMTP_URL:-}
   depends_on:
     temporal-namespace:
       condition: service_completed_successfully

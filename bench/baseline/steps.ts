@@ -7,7 +7,9 @@ export const SCHEMA = `
 
 /** One statement each, with no normalization, fence or event: less work than Dibs does. */
 export function createSteps(sql: pg.Pool | pg.PoolClient) {
-  const run = async (text: string, ...values: string[]) => void (await sql.query(text, values));
+  const run = async (text: string, ...values: string[]) => {
+    await sql.query(text, values);
+  };
   return {
     reserve: (id: string, key: string) => run('INSERT INTO keys VALUES ($2, $1)', id, key),
     createAccount: (id: string) => run('INSERT INTO accounts VALUES ($1)', id),

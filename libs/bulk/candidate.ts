@@ -2,7 +2,7 @@ import type { Config } from '../config/config.ts';
 import { accountId } from '../registry/account.ts';
 import type { Digest, KeyRef, WantedKey } from '../registry/key.ts';
 import { readKeys } from '../registry/read-keys.ts';
-import type { Rejection, Row } from './row.ts';
+import type { RejectedRow, Row } from './row.ts';
 
 /** A row that is valid in itself. Whether it is imported depends on what is taken. */
 export interface Candidate {
@@ -23,7 +23,7 @@ export const asText = (value: unknown): string | undefined =>
   typeof value === 'object' ? JSON.stringify(value) : (value as string | undefined);
 
 /** Normalizes a row. The configuration's rules are not applied, since the account exists already. */
-export function toCandidate(row: Row, types: Config['keys'], digest: Digest): Candidate | Rejection {
+export function toCandidate(row: Row, types: Config['keys'], digest: Digest): Candidate | RejectedRow {
   const { line, id, createdAt } = row;
   const { scope, valid, errors } = readKeys(types, row.keys, row.scope);
   const badId = id === undefined ? undefined : accountId.safeParse(id).error?.issues[0];

@@ -4,7 +4,7 @@ import { type Header, unclosedQuote } from './csv-header.ts';
 import { type CsvRecord, csvRecords } from './csv-records.ts';
 import type { Text } from './encoding.ts';
 import { parseJson } from './json-rows.ts';
-import { type Field, type Rejection, type Row, tooLong, toRow } from './row.ts';
+import { type Field, type RejectedRow, type Row, tooLong, toRow } from './row.ts';
 import { damageTo, fromCell } from './spreadsheet.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
@@ -14,7 +14,7 @@ interface Column {
   target: Target | undefined;
 }
 
-export function* csvRows(text: Text, header: Header, columns: Columns): Generator<Row | Rejection> {
+export function* csvRows(text: Text, header: Header, columns: Columns): Generator<Row | RejectedRow> {
   const layout = layOut(header, columns);
   const names = header.names.map(foldName);
   for (const record of csvRecords(text, header.delimiter)) {
@@ -55,7 +55,7 @@ function layOut({ names, line }: Header, columns: Columns): Column[] {
   return layout;
 }
 
-function faultOf(record: CsvRecord): Rejection | undefined {
+function faultOf(record: CsvRecord): RejectedRow | undefined {
   const { line, fault } = record;
   if (fault === 'unclosed_quote') throw unclosedQuote(record);
   if (fault === 'too_long') return tooLong(line);
@@ -64,7 +64,7 @@ function faultOf(record: CsvRecord): Rejection | undefined {
 }
 
 /** Files that were joined together keep their headers. */
-function repeatOf(names: string[], { line, cells }: CsvRecord): Rejection | undefined {
+function repeatOf(names: string[], { line, cells }: CsvRecord): RejectedRow | undefined {
   const repeated = cells
     .map(foldName)
     .map((name) => (name !== '' && names.includes(name) ? name : undefined));
@@ -78,7 +78,7 @@ function repeatOf(names: string[], { line, cells }: CsvRecord): Rejection | unde
   );
 }
 
-function misfitOf({ names, maxCells, delimiter }: Header, record: CsvRecord): Rejection | undefined {
+function misfitOf({ names, maxCells, delimiter }: Header, record: CsvRecord): RejectedRow | undefined {
   const { line, lastLine, cells } = record;
   const malformed = (message: string) => ({ line, code: 'malformed', message });
   const counts = `The header has ${names.length} columns and this row has ${cells.length}.`;
@@ -96,7 +96,7 @@ function misfitOf({ names, maxCells, delimiter }: Header, record: CsvRecord): Re
   );
 }
 
-function read(layout: Column[], { line, cells }: CsvRecord): Row | Rejection {
+function read(layout: Column[], { line, cells }: CsvRecord): Row | RejectedRow {
   const fields: Field[] = [];
   for (const { index, name, target } of layout) {
     const cell = cells[index] ?? '';
@@ -105,6 +105,9 @@ function read(layout: Column[], { line, cells }: CsvRecord): Row | Rejection {
       fields.push({ name, target, value: cell });
     } else if (target.to === 'data' || target.to === 'composite') {
       const json = parseJson(fromCell(cell));
+      if ('cause' in json && cell.trimStart().startsWith('{')) {
+        return { line, code: 'malformed', field: target.field, message: json.cause };
+      }
       fields.push({ name, target, value: 'value' in json && isObject(json.value) ? json.value : cell });
     } else {
       const message = damageTo(cell.trim(), target.to === 'id');

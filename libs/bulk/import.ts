@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Config } from '../config/config.ts';
+import { scannedTypes } from '../config/key-type.ts';
 import type { Digest } from '../registry/key.ts';
 import type { Database, Session, Transaction } from '../store/database.ts';
 import { lockScan, markDuplicates } from '../store/duplicates.ts';
@@ -14,12 +15,12 @@ import {
   rememberDryRunClaims,
   rememberLines,
 } from '../store/import.ts';
-import { assertCurrentRules } from '../store/key-types.ts';
+import { assertCurrentRules, withStoredKeys } from '../store/key-types.ts';
 import { loadDigest } from '../store/secret.ts';
 import { LostRace } from '../telemetry/fault.ts';
 import { type Candidate, toCandidate } from './candidate.ts';
-import { isRejection, type Rejection, type Row } from './row.ts';
-import { decide, type Verdicts } from './verdict.ts';
+import { isRejected, type RejectedRow, type Row } from './row.ts';
+import { judgeBatch, type Verdicts } from './verdict.ts';
 
 /** A live request for a key in the batch waits for its commit, which should come within a fraction of a second. */
 const ROWS_PER_BATCH = 1000;
@@ -30,7 +31,7 @@ const ROWS_PER_TURN = 20;
 /** Every lost race means that somebody else got a key of this very batch, so a few in a row are already rare. */
 const MAX_ATTEMPTS = 50;
 
-type Batch = (Candidate | Rejection)[];
+type Batch = (Candidate | RejectedRow)[];
 
 export interface Settled extends Verdicts {
   /** The duplicate cases that were opened. */
@@ -38,7 +39,7 @@ export interface Settled extends Verdicts {
 }
 
 export interface ImportJob {
-  rows: Iterable<Row | Rejection>;
+  rows: Iterable<Row | RejectedRow>;
   types: Config['keys'];
   dryRun: boolean;
   /** Hears of each batch once it has committed, in the file's order. */
@@ -62,8 +63,8 @@ async function* inBatches({ rows, types }: ImportJob, digest: Digest): AsyncGene
   let batch: Batch = [];
   let characters = 0;
   for (const row of rows) {
-    const read = isRejection(row) ? row : toCandidate(row, types, digest);
-    characters += (isRejection(read) ? (read.value ?? '') : read.json).length;
+    const read = isRejected(row) ? row : toCandidate(row, types, digest);
+    characters += (isRejected(read) ? (read.value ?? '') : read.json).length;
     if (batch.push(read) % ROWS_PER_TURN === 0) await nextTurn();
     if (batch.length < ROWS_PER_BATCH && characters < CHARACTERS_PER_BATCH) continue;
     yield batch;
@@ -84,11 +85,11 @@ async function settle(session: Session, batch: Batch, job: ImportJob): Promise<S
 }
 
 async function trySettle(tx: Transaction, batch: Batch, { types, dryRun }: ImportJob): Promise<Settled> {
-  await assertCurrentRules(tx, types);
+  await assertCurrentRules(tx, dryRun ? await withStoredKeys(tx, types) : types);
   // It also makes imports take turns, so that each sees all of the other's batch or none of it.
   if (!dryRun) await lockScan(tx);
 
-  const candidates = batch.flatMap((row) => (isRejection(row) ? [] : row));
+  const candidates = batch.flatMap((row) => (isRejected(row) ? [] : row));
   const idUses = await findIdUses(
     tx,
     candidates.map(({ id }) => id),
@@ -97,7 +98,7 @@ async function trySettle(tx: Transaction, batch: Batch, { types, dryRun }: Impor
     tx,
     candidates.flatMap(({ keys }) => keys),
   );
-  const verdicts = decide(batch, idUses, keyUses);
+  const verdicts = judgeBatch(batch, idUses, keyUses);
   await rememberLines(tx, [...verdicts.imported, ...verdicts.unchanged]);
 
   if (dryRun) {
@@ -111,7 +112,7 @@ async function trySettle(tx: Transaction, batch: Batch, { types, dryRun }: Impor
 
 /** Returns how many duplicate cases it opened. */
 async function create(tx: Transaction, rows: Candidate[], types: Config['keys']): Promise<number> {
-  const scanned = [...types.values()].filter(({ similar }) => similar !== 'allow').map(({ name }) => name);
+  const scanned = scannedTypes(types);
   await insertAccounts(tx, rows, scanned);
   await appendEvents(
     tx,

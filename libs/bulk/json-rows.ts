@@ -3,7 +3,7 @@ import { hasLossyNumber, isObject } from '../registry/data.ts';
 import type { Columns, Target } from './columns.ts';
 import { endingInNewline } from './csv-records.ts';
 import type { Text } from './encoding.ts';
-import { type Field, isRejection, MAX_ROW_BYTES, type Rejection, type Row, tooLong, toRow } from './row.ts';
+import { type Field, isRejected, MAX_ROW_BYTES, type RejectedRow, type Row, tooLong, toRow } from './row.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
 /** A string, with the colon that makes it a name, or a brace. */
@@ -12,7 +12,7 @@ const TOKENS = /("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}]/g;
 /** PostgreSQL has no year 0. */
 const timestamp = z.iso.datetime().refine((text) => !text.startsWith('0000'));
 
-export function* jsonRows(text: Text, columns: Columns): Generator<Row | Rejection> {
+export function* jsonRows(text: Text, columns: Columns): Generator<Row | RejectedRow> {
   let unseen = columns.missingFrom([]);
   for (const { line, content } of linesOf(text)) {
     if (content === '') continue;
@@ -45,7 +45,7 @@ export function parseJson(text: string): { value: unknown } | { cause: string } 
   try {
     value = JSON.parse(text);
   } catch {
-    return { cause: `${excerpt(text)} is not valid JSON. Write one whole object a line.` };
+    return { cause: `${excerpt(text)} is not valid JSON. Write one whole object, on one line.` };
   }
   if (hasLossyNumber(text)) return { cause: 'A number is too large to keep exactly. Put it in quotes.' };
   const open: Set<unknown>[] = [];
@@ -91,7 +91,7 @@ function readAccount(
   account: Record<string, unknown>,
   keys: Record<string, unknown>,
   columns: Columns,
-): Row | Rejection {
+): Row | RejectedRow {
   const { keys: _keys, createdAt, updatedAt, version, ...rest } = account;
   const fields = fieldsOf(rest, columns);
   for (const [type, key] of Object.entries(keys)) {
@@ -104,7 +104,7 @@ function readAccount(
     fields.push({ name, target, value: typedValueOf(key, target) });
   }
   const row = toRow(line, fields);
-  if (isRejection(row) || createdAt === undefined) return row;
+  if (isRejected(row) || createdAt === undefined) return row;
   const time = timestamp.safeParse(createdAt);
   if (time.success) return { ...row, createdAt: time.data };
   return {

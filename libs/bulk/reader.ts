@@ -3,7 +3,7 @@ import { findHeader } from './csv-header.ts';
 import { csvRows } from './csv-rows.ts';
 import { decode, type Text } from './encoding.ts';
 import { jsonRows } from './json-rows.ts';
-import type { Rejection, Row } from './row.ts';
+import type { RejectedRow, Row } from './row.ts';
 import type { Bytes } from './source.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
@@ -18,7 +18,7 @@ export interface Table {
   rowCount: number;
   /** What was assumed in reading the file, for the user to check. */
   notices: string[];
-  rows(): Iterable<Row | Rejection>;
+  rows(): Iterable<Row | RejectedRow>;
 }
 
 /**

@@ -2,14 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '../config/config.ts';
 import { readKeys } from '../registry/read-keys.ts';
 import type { Database, Transaction } from '../store/database.ts';
-import { findOutdatedTypes } from '../store/key-types.ts';
+import { findOutdatedTypes, lockKeyTypes } from '../store/key-types.ts';
 import {
   countOperationsOn,
   findCollisions,
   findUnplaced,
   type Holder,
   lockClaims,
-  lockKeyTypes,
   rankNewKeys,
   type Recomputed,
   stageClaims,

@@ -1,4 +1,4 @@
-import type { Rejection } from './row.ts';
+import type { RejectedRow } from './row.ts';
 import { toCsv } from './spreadsheet.ts';
 import { excerpt, printable } from './unreadable.ts';
 
@@ -6,7 +6,7 @@ export const REPORT_HEADER = toCsv([
   ['line', 'code', 'field', 'value', 'message', 'clashes_with_line', 'clashes_with_account'],
 ]);
 
-export function toReport(rejections: Rejection[]): string {
+export function toReport(rejections: RejectedRow[]): string {
   return toCsv(
     rejections.map(({ line, code, field, value, message, clashesWithLine, clashesWithAccount }) => {
       return [line, code, field, value, message, clashesWithLine, clashesWithAccount];
@@ -15,7 +15,7 @@ export function toReport(rejections: Rejection[]): string {
 }
 
 /** One line for a terminal. */
-export function describeRejection({ line, field, value, message }: Rejection): string {
+export function describeRejection({ line, field, value, message }: RejectedRow): string {
   const subject = [field && `, ${printable(field)}`, value && ` ${excerpt(value)}`].join('');
   return `Line ${line}${subject}: ${message}`;
 }

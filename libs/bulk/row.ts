@@ -16,7 +16,7 @@ export interface Row {
 }
 
 /** Why one row is not imported. */
-export interface Rejection {
+export interface RejectedRow {
   line: number;
   code: string;
   message: string;
@@ -33,15 +33,15 @@ export interface Field {
   value: unknown;
 }
 
-export const isRejection = (row: object): row is Rejection => 'code' in row;
+export const isRejected = (row: object): row is RejectedRow => 'code' in row;
 
-export const tooLong = (line: number): Rejection => ({
+export const tooLong = (line: number): RejectedRow => ({
   line,
   code: 'too_long',
   message: 'The row is over 1 MiB. Shorten it, or leave its largest field out.',
 });
 
-export function toRow(line: number, fields: Field[]): Row | Rejection {
+export function toRow(line: number, fields: Field[]): Row | RejectedRow {
   const row: Row = { line, keys: {}, data: {} };
   const data: [string, unknown][] = [];
   const invalid = (field: string, message: string) => ({ line, code: 'invalid', field, message });

@@ -1,4 +1,4 @@
-/** The file as a whole cannot be trusted, so none of it is imported. A fault of one row is a `Rejection`. */
+/** The file as a whole cannot be trusted, so none of it is imported. A fault of one row is a `RejectedRow`. */
 export class UnreadableFile extends Error {
   constructor(cause: string, line?: number) {
     super(line === undefined ? cause : `Line ${line}: ${cause}`);

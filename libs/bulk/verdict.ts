@@ -2,24 +2,24 @@ import { isDeepStrictEqual } from 'node:util';
 import type { WantedKey } from '../registry/key.ts';
 import type { IdUse, KeyUse } from '../store/import.ts';
 import { asText, type Candidate, nameOf } from './candidate.ts';
-import { isRejection, type Rejection } from './row.ts';
+import { isRejected, type RejectedRow } from './row.ts';
 
 export interface Verdicts {
   imported: Candidate[];
   unchanged: Candidate[];
-  rejected: Rejection[];
+  rejected: RejectedRow[];
 }
 
 const TRY_AGAIN = 'Run the import again later.';
 
 /** Decides a batch in the order of its lines, so that the first valid row wins. */
-export function decide(batch: (Candidate | Rejection)[], idUses: IdUse[], keyUses: KeyUse[]): Verdicts {
+export function judgeBatch(batch: (Candidate | RejectedRow)[], idUses: IdUse[], keyUses: KeyUse[]): Verdicts {
   const ids = new Map(idUses.map((use) => [use.id, use]));
   const keys = new Map(keyUses.map((use) => [nameOf(use), use]));
   const verdicts: Verdicts = { imported: [], unchanged: [], rejected: [] };
 
   for (const row of batch) {
-    if (isRejection(row)) {
+    if (isRejected(row)) {
       verdicts.rejected.push(row);
       continue;
     }
@@ -65,7 +65,7 @@ function findClash(
   row: Candidate,
   idUse: IdUse | undefined,
   keys: Map<string, KeyUse>,
-): Rejection | undefined {
+): RejectedRow | undefined {
   const overId = idUse && clashOverId(row, idUse, keys);
   const overKeys = row.keys.flatMap((key) => clashOverKey(row, key, keys.get(nameOf(key))) ?? []);
   // An id that was derived from the keys is no field of the user's, so an earlier line is blamed for a key.
@@ -76,7 +76,7 @@ function findClash(
   return { ...first, message: [first.message, ...also].join(' ') };
 }
 
-function clashOverId(row: Candidate, use: IdUse, keys: Map<string, KeyUse>): Rejection {
+function clashOverId(row: Candidate, use: IdUse, keys: Map<string, KeyUse>): RejectedRow {
   const { line, id, idGiven } = row;
   const about = { line, ...(idGiven && { field: 'id', value: id }) };
   if (use.line !== null) {
@@ -102,7 +102,7 @@ function clashOverId(row: Candidate, use: IdUse, keys: Map<string, KeyUse>): Rej
   return { ...about, code: 'taken', message, clashesWithAccount: id };
 }
 
-function clashOverKey({ line }: Candidate, key: WantedKey, use: KeyUse | undefined): Rejection | undefined {
+function clashOverKey({ line }: Candidate, key: WantedKey, use: KeyUse | undefined): RejectedRow | undefined {
   if (!use || (use.state === null && use.operationId === null)) return undefined;
   const about = { line, field: `keys.${key.type}`, value: asText(key.value) };
   const account = use.accountId ?? '';

@@ -93,3 +93,8 @@ export const keyTypes = z
     phone: { kind: 'phone' },
     name: { kind: 'name' },
   });
+
+/** Types that refuse look-alikes are scanned for them too: an import, or an earlier setting, may have let some in. */
+export function scannedTypes(types: ReadonlyMap<string, KeyType>): string[] {
+  return [...types.values()].filter(({ similar }) => similar !== 'allow').map(({ name }) => name);
+}

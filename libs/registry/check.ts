@@ -2,11 +2,12 @@ import { z } from 'zod';
 import { normalize, usernameVariants } from '../keys/index.ts';
 import type { Appraiser, Draft } from './appraiser.ts';
 import { wantKey } from './key.ts';
+import { violationSchema } from './outcome.ts';
 import type { ReadKey } from './read-keys.ts';
 
 export const checkResult = z.object({
   ok: z.boolean(),
-  errors: z.array(z.object({ field: z.string(), code: z.string(), message: z.string() })),
+  errors: z.array(violationSchema),
   normalized: z.record(z.string(), z.string()),
   suggestions: z.record(z.string(), z.array(z.string())),
 });

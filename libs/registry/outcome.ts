@@ -1,12 +1,10 @@
+import { z } from 'zod';
 import type { ConflictCode, Failure } from '../../workflows/contract.ts';
 import type { Account, Reservation } from './account.ts';
 
 /** One broken rule. */
-export interface Violation {
-  field: string;
-  code: string;
-  message: string;
-}
+export const violationSchema = z.object({ field: z.string(), code: z.string(), message: z.string() });
+export type Violation = z.output<typeof violationSchema>;
 
 export interface Refusal {
   kind: 'refused';
@@ -52,6 +50,8 @@ const CONFLICT_MESSAGES: Record<ConflictCode, string> = {
   retained: 'This was recently given up, and is not available yet. Choose another.',
   similar: 'This is too similar to one that is taken. Choose another.',
 };
+
+export const isConflict = ({ code }: Violation) => Object.hasOwn(CONFLICT_MESSAGES, code);
 
 export function conflict(field: string, code: ConflictCode): Violation {
   return { field, code, message: CONFLICT_MESSAGES[code] };

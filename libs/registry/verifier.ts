@@ -1,11 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { findOpenAccount } from '../store/accounts.ts';
+import { findRivalClaims } from '../store/claims.ts';
 import type { Transaction } from '../store/database.ts';
-import { findConfirmation } from '../store/operations.ts';
+import { findConfirmation, rememberOutcome, type Idempotency } from '../store/operations.ts';
 import { countWrongTry, endVerification, lockVerification } from '../store/verifications.ts';
 import type { Channel, TypedDraft, Verification } from '../store/verifications.ts';
 import type { Appraiser } from './appraiser.ts';
 import { isCodeOf } from './code.ts';
+import { findObstacle } from './obstacle.ts';
 import { conflict, NO_SUCH_ACCOUNT, refuse, refuseInvalid, type Outcome, type Refusal } from './outcome.ts';
 import { decide, type Decision, type Planner } from './planner.ts';
 import type { Services } from './services.ts';
@@ -32,7 +34,7 @@ function wrongCode(triesLeft: number): Refusal {
   return refuse('wrong_code', message, [{ field: 'code', code: 'wrong_code', message }]);
 }
 
-export type Asked = Omit<TypedDraft, 'emailType'> & { accountId?: string };
+type Asked = Omit<TypedDraft, 'emailType'> & { accountId?: string };
 
 /** Decides the start, the confirmation and the end of attempts to prove an address by a mailed code. */
 export class Verifier {
@@ -60,9 +62,10 @@ export class Verifier {
     const others = wanted.filter(
       ({ type }) => type !== email.type.name && (!publicOnly || config.keys.get(type)?.public),
     );
-    // What only the account's own claims stand in the way of is out of everybody else's reach already.
-    const guarded = await this.appraiser.findObstacles(previous ? others : [], {});
-    const keys = others.filter((key) => !guarded.has(key));
+    // What the account's own claims stand in the way of is out of everybody else's reach already.
+    const claims = previous ? await findRivalClaims(db, others) : [];
+    const own = claims.filter((claim) => claim.accountId === accountId);
+    const keys = others.filter((key) => !findObstacle(key, own, {}));
 
     const reservationId = randomUUID();
     return decide(appraisal, {
@@ -83,9 +86,15 @@ export class Verifier {
   }
 
   /** With the right code, an ordinary create or change that presents the attempt's reservation. */
-  async confirm(channel: Channel, id: string, code: string): Promise<Decision> {
+  async confirm(channel: Channel, id: string, code: string, idempotency?: Idempotency): Promise<Decision> {
     const { db } = this.services;
-    const attempt = await db.transaction((tx) => this.tryCode(tx, channel, id, code));
+    const attempt = await db.transaction(async (tx) => {
+      const tried = await this.tryCode(tx, channel, id, code);
+      // A wrong try is an effect, so its repeat must not be another.
+      const isWrong = 'kind' in tried && tried.reason === 'wrong_code';
+      if (isWrong && idempotency && !(await rememberOutcome(tx, tried, idempotency))) tx.discard();
+      return tried;
+    });
     if ('kind' in attempt) return attempt;
 
     const decision = await this.plan(attempt);

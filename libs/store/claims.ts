@@ -23,6 +23,11 @@ export function findRivalClaims(sql: Sql, keys: WantedKey[]): Promise<Claim[]> {
   );
 }
 
+/** The keys that an account owns or retains. */
+export function findKeysOf(sql: Sql, accountId: string): Promise<KeyRef[]> {
+  return sql.query<KeyRef>('SELECT type, scope, key FROM claims WHERE account_id = $1', [accountId]);
+}
+
 export type DatedClaim = Claim & { since: Date; expiresAt: Date | null };
 
 /** The claim on a key and those on its look-alikes, for an operator. A hold for ever has no `expiresAt`. */

@@ -1,6 +1,6 @@
 import type { Config } from '../config/config.ts';
 import { Fault } from '../telemetry/fault.ts';
-import type { Database, Sql } from './database.ts';
+import type { Database, Sql, Transaction } from './database.ts';
 
 type KeyTypes = Config['keys'];
 
@@ -29,6 +29,19 @@ export async function assertCurrentRules(sql: Sql, types: KeyTypes): Promise<voi
   );
 }
 
+/** Leaves out the types that have no key yet, whose rules a start or an import may still replace. */
+export async function withStoredKeys(sql: Sql, types: KeyTypes): Promise<KeyTypes> {
+  const stored = await sql.query<{ type: string }>(
+    'SELECT type FROM key_types WHERE EXISTS (SELECT FROM claims WHERE claims.type = key_types.type)',
+  );
+  return new Map([...types].filter(([name]) => stored.some(({ type }) => type === name)));
+}
+
+/** Waits for the transactions that are recording an operation, and keeps out further ones. */
+export async function lockKeyTypes(tx: Transaction): Promise<void> {
+  await tx.query('LOCK TABLE key_types');
+}
+
 /** Records the rules of types that are new or have no keys yet, and refuses other rules for those that have. */
 export async function registerKeyTypes(db: Database, types: KeyTypes): Promise<void> {
   await db.query(
@@ -37,7 +50,7 @@ export async function registerKeyTypes(db: Database, types: KeyTypes): Promise<v
   );
   if ((await findOutdatedTypes(db, types)).length === 0) return;
   await db.transaction(async (tx) => {
-    await tx.query('LOCK TABLE key_types');
+    await lockKeyTypes(tx);
     await tx.query(
       `UPDATE key_types SET fingerprint = new.fingerprint
        FROM unnest($1::text[], $2::text[]) AS new (type, fingerprint)

@@ -166,20 +166,19 @@ export async function replaceOutcomes(sql: Sql, accountId: string, outcome: Outc
   ]);
 }
 
-/**
- * A public key can be read in a workflow ID. This drops the IDs from an account's operations, and from the failed
- * operations and the reservations that were about the same keys.
- */
-export async function forgetWorkflowIds(
-  sql: Sql,
-  accountId: string,
-  keyWorkflowIds: string[],
-): Promise<void> {
+/** A public key can be read in a workflow ID. This drops such IDs from failed operations and from reservations. */
+export async function forgetWorkflowIds(sql: Sql, workflowIds: string[]): Promise<void> {
   await sql.query(
     `UPDATE operations SET workflow_id = NULL, run_id = NULL
-     WHERE workflow_id = ANY($2::text[] || ARRAY(SELECT workflow_id FROM operations WHERE account_id = $1))
-       AND finished_at IS NOT NULL AND (account_id = $1 OR state = 'failed' OR kind = 'reserve')`,
-    [accountId, keyWorkflowIds],
+     WHERE workflow_id = ANY($1) AND finished_at IS NOT NULL AND (state = 'failed' OR kind = 'reserve')`,
+    [workflowIds],
+  );
+}
+
+export async function forgetWorkflowIdsOf(sql: Sql, accountId: string): Promise<void> {
+  await sql.query(
+    'UPDATE operations SET workflow_id = NULL, run_id = NULL WHERE account_id = $1 AND finished_at IS NOT NULL',
+    [accountId],
   );
 }
 

@@ -24,11 +24,6 @@ export interface Holder {
 const HOLDER = `json_build_object(
   'type', type, 'value', value, 'state', state, 'accountId', account_id, 'reservationId', reservation_id)`;
 
-/** Waits for the transactions that are recording an operation, and keeps out further ones. */
-export async function lockKeyTypes(tx: Transaction): Promise<void> {
-  await tx.query('LOCK TABLE key_types');
-}
-
 /** Reads go on. The order is that of `lockReservation`. */
 export async function lockClaims(tx: Transaction): Promise<void> {
   await tx.query('LOCK TABLE reservations, claims IN EXCLUSIVE MODE');

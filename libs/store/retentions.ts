@@ -1,4 +1,3 @@
-import type { KeyRef } from '../registry/key.ts';
 import type { Retentions } from '../registry/plan.ts';
 import { vacateClaims } from './claims.ts';
 import type { Sql, Transaction } from './database.ts';
@@ -45,13 +44,8 @@ export function trimRetentions(tx: Transaction, accountId: string): Promise<void
   );
 }
 
-/** Returns the keys that the account owned or retained. */
-export async function freeAllKeys(tx: Transaction, accountId: string): Promise<KeyRef[]> {
-  const keys = await tx.query<KeyRef>('SELECT type, scope, key FROM claims WHERE account_id = $1', [
-    accountId,
-  ]);
-  await vacateClaims(tx, 'account_id = $1', [accountId]);
-  return keys;
+export function freeAllKeys(tx: Transaction, accountId: string): Promise<void> {
+  return vacateClaims(tx, 'account_id = $1', [accountId]);
 }
 
 export async function deleteExpiredRetentions(sql: Sql, limit: number): Promise<number> {

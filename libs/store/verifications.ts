@@ -71,6 +71,14 @@ export async function lockVerification(tx: Transaction, id: string, channel: Cha
   return (await tx.query<Verification>(query, [id, channel]))[0];
 }
 
+/** False if the attempt has ended. Otherwise it cannot end until this transaction has. */
+export async function keepVerification(tx: Transaction, id: string): Promise<boolean> {
+  const kept = await tx.query('SELECT FROM verifications WHERE id = $1 AND draft IS NOT NULL FOR SHARE', [
+    id,
+  ]);
+  return kept.length === 1;
+}
+
 export async function countWrongTry(tx: Transaction, id: string): Promise<void> {
   await tx.query('UPDATE verifications SET wrong_tries = wrong_tries + 1 WHERE id = $1', [id]);
 }
@@ -101,13 +109,11 @@ export async function endVerification(tx: Transaction, id: string): Promise<void
   if (wasHeld) await appendEvents(tx, [{ type: 'reservation.released', data: { reservationId } }]);
 }
 
-/** Ends an account's own attempts, and anybody's for an address that it holds. */
-export async function endVerificationsOf(tx: Transaction, accountId: string): Promise<void> {
+/** Ends anybody's attempts for these addresses, and an account's own. */
+export async function endVerificationsAbout(tx: Transaction, emails: string[], accountId?: string) {
   const attempts = await tx.query<{ id: string }>(
-    `SELECT id FROM verifications
-     WHERE account_id = $1 OR email = ANY(ARRAY(SELECT key FROM claims WHERE account_id = $1))
-     ORDER BY id FOR UPDATE`,
-    [accountId],
+    'SELECT id FROM verifications WHERE email = ANY($1) OR account_id = $2 ORDER BY id FOR UPDATE',
+    [emails, accountId],
   );
   for (const { id } of attempts) await endVerification(tx, id);
 }

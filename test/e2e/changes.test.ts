@@ -167,6 +167,18 @@ describe('erasing', () => {
     expect(errorsOf(await create({ username: 'heir' }, { id: account.id }))).toEqual(['id taken']);
   });
 
+  test.each([
+    ['a change', (account) => change(account, { product: 'Another' })],
+    ['a closure', (account) => close(account)],
+  ])('leaves no trace of a key that %s had freed', async (_, giveUp) => {
+    const [product, scope] = ['bygone', crypto.randomUUID()];
+    const { id: reservation } = await dibs.reserve({ product }, { scope });
+    const account = await dibs.register({ brief: scope.slice(0, 8), product }, { scope, reservation });
+    await giveUp(account);
+    expect((await erase(account)).status).toBe(204);
+    expect(await dibs.rowsWith(product)).toEqual([]);
+  });
+
   test('an account that never existed is not found', async () => {
     expect((await erase({ id: 'never' })).status).toBe(404);
   });

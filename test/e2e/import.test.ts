@@ -44,23 +44,6 @@ const causes = ({ report }) =>
 const lines = (count, make) => Array.from({ length: count }, (_, index) => `${make(index)}\n`).join('');
 const account = async (id) => (await dibs.get(`/v1/accounts/${id}`)).body;
 
-/** Runs a statement in a transaction that stays open until `end`. */
-async function hold(statement) {
-  const client = await dibs.pool.connect();
-  await client.query('BEGIN');
-  const [{ pid }] = (await client.query('SELECT pg_backend_pid() AS pid')).rows;
-  await client.query(statement);
-  return {
-    blocks: () =>
-      until(
-        async () =>
-          (await dibs.sql('SELECT FROM pg_stat_activity WHERE $1 = ANY(pg_blocking_pids(pid))', [pid]))
-            .length,
-      ),
-    end: (ending) => client.query(ending).finally(() => client.release()),
-  };
-}
-
 describe('importing', () => {
   test('makes accounts that the API knows, without rules or the provisioner', async () => {
     await writeFile(
@@ -201,6 +184,12 @@ describe('importing', () => {
     expect(await account('dagny')).toEqual(stored);
   });
 
+  test('reads the file as --encoding and --delimiter say', async () => {
+    const file = Buffer.from('id!email!city\ntver!tver@example.com!\xD2\xE2\xE5\xF0\xFC\n', 'latin1');
+    expect((await importFile(file, ['--encoding', 'windows-1251', '--delimiter', '!'])).code).toBe(0);
+    expect((await account('tver')).data).toEqual({ city: 'Тверь' });
+  });
+
   test('exits 2 and imports nothing if the damage is on the last line', async () => {
     const { code, stderr } = await importFile(
       `email\n${lines(2500, (index) => `late${index}@example.com`)}"oops\n`,
@@ -235,7 +224,7 @@ describe('an import that is disturbed', () => {
 
   test('creates nothing twice after it was killed in the middle of a batch', async () => {
     const file = `email,username\n${lines(2500, (index) => `kill${index}@example.com,kill_${index}`)}`;
-    const rival = await hold(uncommittedClaim('kill1500@example.com'));
+    const rival = await dibs.hold(uncommittedClaim('kill1500@example.com'));
     const first = startImport(file);
     await rival.blocks();
     await first.stop('SIGKILL');
@@ -255,7 +244,7 @@ describe('an import that is disturbed', () => {
   });
 
   test('loses only the row whose key is taken between its look-up and its insert', async () => {
-    const rival = await hold(uncommittedClaim('close@example.com'));
+    const rival = await dibs.hold(uncommittedClaim('close@example.com'));
     const running = startImport('id,email,username\nr1,close@example.com,runner\nr2,,runner\n');
     await rival.blocks();
     await rival.end('COMMIT');
@@ -277,7 +266,7 @@ describe('an import that is disturbed', () => {
 
   test('shares keys with live registrations and a second import, one owner each', async () => {
     const email = (index) => `race${index}@example.com`;
-    const gate = await hold('LOCK TABLE secret');
+    const gate = await dibs.hold('LOCK TABLE secret');
     const imports = ['x', 'y'].map((name) =>
       startImport(`id,email\n${lines(3000, (index) => `${name}${index},${email(index)}`)}`),
     );

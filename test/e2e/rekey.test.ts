@@ -163,3 +163,15 @@ describe('other changes of rules', () => {
     expect(stdout + stderr).toMatch(/1 get another form\.\nSwitched/);
   });
 });
+
+test('a type with no keys yet needs no rekey, for a dry run as for the import', async () => {
+  const home = await createHome({ config: { keys: { handle: { kind: 'exact' } } } });
+  await writeFile(join(home.dir, 'users.csv'), 'handle\n');
+  await home.cli('import', 'users.csv');
+  await home.configure({ keys: { handle: { kind: 'username' } } });
+  await writeFile(join(home.dir, 'users.csv'), 'handle\nmira\n');
+  const before = await home.sql('SELECT type FROM key_types');
+  const runs = [await home.cli('import', 'users.csv', '--dry-run'), await home.cli('import', 'users.csv')];
+  await home.close();
+  expect([before, ...runs.map(({ code }) => code)]).toEqual([[{ type: 'handle' }], 0, 0]);
+});

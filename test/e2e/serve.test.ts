@@ -97,6 +97,21 @@ test('beyond its queue it answers 503 at once, and goes on serving what needs no
   expect(await dibs.all('/v1/accounts')).toHaveLength(6);
 });
 
+test('racers for one key take one place in the queue', async () => {
+  const dibs = await home.serve();
+  const held = provisioner.hold(() => true);
+  const inFlight = times(2, (n) => create(dibs, `ahead${n}x`));
+  await until(() => provisioner.calls.length === 2);
+  const answered = [];
+  const racers = times(6, () =>
+    create(dibs, 'raced', { Prefer: 'wait=0' }).then((answer) => answered.push(answer)),
+  );
+  await until(() => answered.length === 5);
+  held.release(204);
+  await Promise.all([inFlight, racers]);
+  expect(answered.map(({ status }) => status === 503)).toEqual([true, true, true, true, true, false]);
+});
+
 test('logs and metrics tell of requests, outcomes and compensations', async () => {
   const dibs = await home.serve();
   provisioner.answer = ({ action, account }) => {

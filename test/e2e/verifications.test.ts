@@ -208,6 +208,39 @@ test("erasure ends an account's attempts, and others' for its address", async ()
   expect(await dibs.isFree({ username: 'bystander' })).toBe(true);
 });
 
+test.each([
+  ['changed', (path) => dibs.patch(path, { keys: { email: 'kept.on@example.com' } }, PATIENT)],
+  ['closed', (path) => dibs.delete(path, PATIENT)],
+])('erasure leaves no attempt for an address that a %s account gave up', async (name, giveUp) => {
+  const email = `${name}.first@example.com`;
+  const spare = await start({ email });
+  const path = `/v1/accounts/${(await confirm(await start({ email }))).body.id}`;
+  await giveUp(path);
+  expect((await dibs.delete(`${path}?erase=true`, PATIENT)).status).toBe(204);
+  expect(await dibs.rowsWith(email)).toEqual([]);
+  expect((await confirm(spare)).status).toBe(410);
+});
+
+test('a withdrawal stops a confirmation whose code has been accepted', async () => {
+  const attempt = await start({ email: 'undecided@example.com' });
+  const recording = await dibs.hold('LOCK TABLE key_types');
+  const confirming = confirm(attempt);
+  await recording.blocks();
+  expect((await dibs.delete(`/v1/verifications/${attempt.id}`)).status).toBe(204);
+  await recording.end('ROLLBACK');
+  expect((await confirming).status).toBe(410);
+  expect(await dibs.owner('email', 'undecided@example.com')).toBeUndefined();
+});
+
+test('a wrong code that is repeated with its Idempotency-Key is one try', async () => {
+  const attempt = await start({ email: 'resent@example.com' });
+  const answers = await times(6, () =>
+    confirm({ ...attempt, code: otherCode(attempt.code) }, { 'Idempotency-Key': 'resent' }),
+  );
+  for (const { body } of answers) expect(body.detail).toContain('4 more tries');
+  expect((await confirm(attempt)).status).toBe(201);
+});
+
 test('mail is retried through an outage, which holds no key and shows no address or code', async () => {
   mailbox.replyTo = (address) => ({ 'patient@example.com': 451, 'nobody@example.com': 550 })[address];
   const { body } = await ask({ keys: { email: 'patient@example.com', username: 'patient' } });

@@ -7,6 +7,7 @@ import pg from 'pg';
 import { httpClient } from './http.ts';
 import { createNamespace } from './namespace.ts';
 import { runDibs } from './process.ts';
+import { until } from './until.ts';
 
 export const API_KEY = 'test-key';
 
@@ -60,6 +61,23 @@ export async function createHome({
       const running = home.run(['serve', '--role', role], moreEnv);
       const [, url] = await running.printed(/"url":"([^"]+)","msg":"Ready"/);
       return { ...running, ...httpClient(url, { Authorization: `Bearer ${API_KEY}` }) };
+    },
+
+    /** Runs a statement in a transaction that stays open until `end`. */
+    async hold(statement) {
+      const client = await pool.connect();
+      await client.query('BEGIN');
+      const [{ pid }] = (await client.query('SELECT pg_backend_pid() AS pid')).rows;
+      await client.query(statement);
+      return {
+        blocks: () =>
+          until(
+            async () =>
+              (await home.sql('SELECT FROM pg_stat_activity WHERE $1 = ANY(pg_blocking_pids(pid))', [pid]))
+                .length,
+          ),
+        end: (ending) => client.query(ending).finally(() => client.release()),
+      };
     },
 
     /** Every row of every table, as text. */

@@ -12,7 +12,7 @@ const MAX_LIMIT = 1000;
 
 export const limit = z.coerce.number().int().min(1).max(MAX_LIMIT).default(DEFAULT_LIMIT);
 
-export const position = z
+const position = z
   .string()
   .regex(/^\d{1,18}$/, 'Pass the "next" of an earlier page')
   .default('0');

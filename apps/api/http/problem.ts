@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
-import type { Violation } from '../../../libs/registry/outcome.ts';
+import { violationSchema, type Violation } from '../../../libs/registry/outcome.ts';
 
 export const problemSchema = z.object({
   type: z.string(),
@@ -8,7 +8,7 @@ export const problemSchema = z.object({
   status: z.int(),
   code: z.string(),
   detail: z.string(),
-  errors: z.array(z.object({ field: z.string(), code: z.string(), message: z.string() })),
+  errors: z.array(violationSchema),
 });
 
 /** An HTTP answer, before it is sent. */

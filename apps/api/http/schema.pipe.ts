@@ -1,6 +1,6 @@
 import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
 import { z } from 'zod';
-import { explainIssue } from '../../../libs/config/load.ts';
+import { explainIssue } from '../../../libs/config/explain.ts';
 import { reject } from './problem.ts';
 
 /** A body full of unknown fields should not get an answer many times its size. */

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { KeyType } from '../../../libs/config/key-type.ts';
-import { isProvisional, refuse, type Refusal } from '../../../libs/registry/outcome.ts';
+import { isConflict, isProvisional, refuse, type Refusal } from '../../../libs/registry/outcome.ts';
 import { RETRY_SOON, type Reply } from '../http/problem.ts';
 import { replyTo } from '../http/reply.ts';
 import type { Answer } from '../writes/follower.ts';
@@ -25,10 +25,7 @@ function discreet(refusal: Refusal, form: KeyType[]): Refusal {
   const hidden = form
     .filter((type) => !type.public && type.kind !== 'email')
     .map(({ name }) => `keys.${name}`);
-  const shown = errors.filter(
-    ({ field, code }) =>
-      !hidden.includes(field) || !['taken', 'pending', 'retained', 'similar'].includes(code),
-  );
+  const shown = errors.filter((error) => !(hidden.includes(error.field) && isConflict(error)));
   if (shown.length === errors.length) return refusal;
   const vague = { field: 'keys', code: isProvisional(refusal) ? 'pending' : 'taken', message: NOT_USABLE };
   return refuse(reason, NOT_USABLE, shown.length > 0 ? shown : [vague]);

@@ -95,7 +95,9 @@ export class SignUpController {
     @Res() response: Response,
   ) {
     await this.limits.countRequest(response.req);
-    const answer = await this.writes.operate(response, () => this.verifier.confirm('public', id, body.code));
+    const answer = await this.writes.operate(response, (idempotency) =>
+      this.verifier.confirm('public', id, body.code, idempotency),
+    );
     send(response, replyInPublic(answer, this.form));
   }
 

@@ -39,8 +39,10 @@ export class VerificationsController {
     @Body({ schema: confirmBody }) body: ConfirmBody,
     @Res() response: Response,
   ) {
-    const decide = () => this.verifier.confirm('api', id, body.code);
-    this.writes.send(response, await this.writes.operate(response, decide));
+    const answer = await this.writes.operate(response, (idempotency) =>
+      this.verifier.confirm('api', id, body.code, idempotency),
+    );
+    this.writes.send(response, answer);
   }
 
   @Delete(':id')

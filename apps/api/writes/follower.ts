@@ -16,6 +16,8 @@ export type Answer = Outcome | { kind: 'unfinished'; operation: Operation };
 
 /** Without a run to wait on, this is how late an answer may be. */
 const POLL_MS = 100;
+/** An operation that is stuck may have many callers waiting, so polls thin out with its age, to this. */
+const SLOWEST_POLL_MS = 1000;
 /** With one, polling only covers for a Temporal that has stopped answering. */
 const POLL_BESIDE_RUN_MS = 2000;
 
@@ -80,7 +82,8 @@ export class Follower {
 
     const watch = run && timeLeft() > 0 ? this.watch(run, timeLeft()) : undefined;
     while (!operation.finishedAt) {
-      await pause(Math.min(timeLeft(), watch?.open ? POLL_BESIDE_RUN_MS : POLL_MS), watch);
+      const pollMs = Math.min(POLL_MS * Math.max(1, operation.ageSeconds), SLOWEST_POLL_MS);
+      await pause(Math.min(timeLeft(), watch?.open ? POLL_BESIDE_RUN_MS : pollMs), watch);
       operation = (await findOperation(db, operation.id).catch(ignore)) ?? operation;
       if (timeLeft() <= 0) break;
     }

@@ -5,9 +5,11 @@ import { conflict, refuse, refuseConflicts, type Refusal } from '../../../libs/r
 import type { Plan } from '../../../libs/registry/plan.ts';
 import type { Services } from '../../../libs/registry/services.ts';
 import { findVersion } from '../../../libs/store/accounts.ts';
+import type { Transaction } from '../../../libs/store/database.ts';
 import { assertCurrentRules } from '../../../libs/store/key-types.ts';
 import { abandon } from '../../../libs/store/operation-states.ts';
 import { insertOperation, type Idempotency, type Operation } from '../../../libs/store/operations.ts';
+import { keepVerification } from '../../../libs/store/verifications.ts';
 import { describeFault } from '../../../libs/telemetry/fault.ts';
 import { startRun, type Run } from '../../../libs/temporal/runs.ts';
 import { operationWorkflowId, type KeyId } from '../../../workflows/contract.ts';
@@ -28,10 +30,14 @@ const NOT_STARTED = refuse(
   'The workflow could not be started. Try again, with the same Idempotency-Key if there was one.',
 );
 
-/** The version that the account must still be at for the plan to hold. */
-function plannedVersion(plan: Exclude<Plan, { kind: 'reserve' | 'verify' }>): number | undefined {
-  if (plan.kind === 'create') return undefined;
-  return plan.kind === 'change' ? plan.previous.version : plan.account.version;
+const workflowIdOf = (operationId: string, [first]: KeyId[]) =>
+  first?.workflowId ?? operationWorkflowId(operationId);
+
+/** Ask it after the insert, which makes this the account's one unfinished operation: the version cannot move then. */
+async function isAccountAsPlanned(tx: Transaction, plan: Plan): Promise<boolean> {
+  if (!('account' in plan)) return true;
+  const planned = plan.kind === 'change' ? plan.previous : plan.kind === 'close' ? plan.account : undefined;
+  return (await findVersion(tx, plan.account.id)) === planned?.version;
 }
 
 interface Recorded {
@@ -52,21 +58,20 @@ export class Launcher {
     }));
   }
 
-  /** Returns nothing if the plan no longer holds: its account is busy or has changed, or its twin came first. */
+  /** Returns nothing if the account is busy or has changed, the attempt has ended, or the request's twin came first. */
   async record(plan: Plan, idempotency?: Idempotency): Promise<Recorded | undefined> {
     const { db, config } = this.services;
     const id = randomUUID();
-    const workflowId = this.keyIds(plan)[0]?.workflowId ?? operationWorkflowId(id);
+    const workflowId = workflowIdOf(id, this.keyIds(plan));
     let operation: Operation | undefined;
     try {
       await db.transaction(async (tx) => {
         await assertCurrentRules(tx, config.keys);
+        const verificationId = 'verificationId' in plan && plan.verificationId;
+        if (verificationId && !(await keepVerification(tx, verificationId))) return;
         const inserted = await insertOperation(tx, { id, plan, workflowId }, idempotency);
-        // Read after the insert, which makes this the account's one unfinished operation: the version cannot move now.
-        const isStale =
-          inserted && 'account' in plan && (await findVersion(tx, plan.account.id)) !== plannedVersion(plan);
-        if (isStale) tx.discard();
-        else operation = inserted;
+        if (inserted && (await isAccountAsPlanned(tx, plan))) operation = inserted;
+        else tx.discard();
       });
     } catch (error) {
       if (operation) return { operation, isDoubtful: true };
@@ -101,7 +106,7 @@ export class Launcher {
     const start = () =>
       startRun(temporal, type, [{ operationId, keys, giveUpAfterMs: config.provision?.giveUpAfter }], {
         operationId,
-        workflowId: keys[0]?.workflowId ?? operationWorkflowId(operationId),
+        workflowId: workflowIdOf(operationId, keys),
         staticSummary: keys.length > 0 ? `${summary}: ${keys.map((key) => key.type).join(', ')}` : summary,
       });
 

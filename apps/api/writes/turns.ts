@@ -3,6 +3,8 @@ import { Gate } from './gate.ts';
 export interface Turn {
   /** If so, what was read before the wait is stale. */
   waited: boolean;
+  /** False if the deadline came first. */
+  isHeld: boolean;
   end(): void;
 }
 
@@ -28,6 +30,6 @@ export class Turns {
         if (gate.isEmpty) this.gates.delete(name);
       }
     };
-    return { waited, end };
+    return { waited, isHeld: entered.size === names.length, end };
   }
 }

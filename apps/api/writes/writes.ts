@@ -6,7 +6,7 @@ import type { Plan } from '../../../libs/registry/plan.ts';
 import type { Decision } from '../../../libs/registry/planner.ts';
 import { Services } from '../../../libs/registry/services.ts';
 import type { Transaction } from '../../../libs/store/database.ts';
-import { rememberOutcome, type Operation } from '../../../libs/store/operations.ts';
+import { rememberOutcome, type Idempotency, type Operation } from '../../../libs/store/operations.ts';
 import { writeOutcomes } from '../../../libs/telemetry/metrics.ts';
 import { replyTo, send } from '../http/reply.ts';
 import { replyWithOperation } from '../operations/operation.view.ts';
@@ -24,6 +24,8 @@ const QUEUE_GRACE_MS = 5000;
 
 const OVERLOADED = refuse('service_unavailable', 'Too many writes are waiting. Try again shortly.');
 
+type Decide = (idempotency?: Idempotency) => Promise<Decision>;
+
 /** Takes a write from its request to its answer, once, however often the request is repeated. */
 @Injectable()
 export class Writes {
@@ -39,7 +41,7 @@ export class Writes {
   }
 
   /** Runs a write as an operation. `decide` is asked again whenever its last decision may have gone stale. */
-  async operate(response: Response, decide: () => Promise<Decision>): Promise<Answer> {
+  async operate(response: Response, decide: Decide): Promise<Answer> {
     const answer = await this.contend(readWriteRequest(response, this.services.digest), decide);
     writeOutcomes.inc({ outcome: answer.kind === 'refused' ? answer.reason : answer.kind });
     return answer;
@@ -78,14 +80,14 @@ export class Writes {
     }
   }
 
-  private async contend(request: WriteRequest, decide: () => Promise<Decision>): Promise<Answer> {
+  private async contend(request: WriteRequest, decide: Decide): Promise<Answer> {
     const patienceEnds = Math.min(Date.now() + PATIENCE_MS, request.deadline);
     let turn: Turn | undefined;
     try {
       for (let retryMs = FIRST_RETRY_MS; ; retryMs *= 2) {
         const twin = await this.follower.followTwin(request);
         if (twin) return twin;
-        const decision = await decide();
+        const decision = await decide(request.idempotency);
         if (decision.kind === 'begun') return await this.follower.follow(request, decision.operation);
         if (decision.kind !== 'planned') return await this.unlessTwin(request, decision);
 
@@ -94,7 +96,7 @@ export class Writes {
           turn = await this.turns.take(this.contested(plan), patienceEnds);
           if (turn.waited) continue;
         }
-        const answer = busy.length === 0 && (await this.launch(request, plan));
+        const answer = busy.length === 0 && (await this.launch(request, plan, turn));
         if (answer) return answer;
 
         const patienceLeft = patienceEnds - Date.now();
@@ -112,9 +114,11 @@ export class Writes {
   }
 
   /** Returns nothing if the plan went stale before it could be recorded. */
-  private async launch(request: WriteRequest, plan: Plan): Promise<Answer | undefined> {
+  private async launch(request: WriteRequest, plan: Plan, turn: Turn): Promise<Answer | undefined> {
     const { admission, launcher } = this;
-    if (admission.isFull && admission.waiting >= this.services.config.limits.queued) return OVERLOADED;
+    // A crowd of racers gets one place in the queue, not one each.
+    const mayQueue = turn.isHeld && admission.waiting < this.services.config.limits.queued;
+    if (admission.isFull && !mayQueue) return OVERLOADED;
     const queueEnds = Math.max(request.deadline, Date.now() + DEFAULT_WAIT_MS) + QUEUE_GRACE_MS;
     if (!(await admission.enter(queueEnds))) return OVERLOADED;
     try {

@@ -190,6 +190,10 @@ describe('columns', () => {
     });
   });
 
+  test.each(['{"n":12345678901234567891}', '{"a":1,"a":2}', '{"cut":'])('reject %s as data', (json) => {
+    expect(outcomes(`email,data\na,"${json.replaceAll('"', '""')}"\n`)).toEqual([[2, 'malformed']]);
+  });
+
   test('with no name, or the name __proto__, are kept as data', () => {
     expect(JSON.stringify(read(',email,__proto__\n0,a,b\n')[0].data)).toBe(
       '{"column 1":"0","__proto__":"b"}',

@@ -1,5 +1,5 @@
 import { configSchema } from '../../../libs/config/config.ts';
-import { parseOrExplain } from '../../../libs/config/load.ts';
+import { parseOrExplain } from '../../../libs/config/explain.ts';
 
 const keys = {
   email: { kind: 'email' },

@@ -1,6 +1,6 @@
-import { configSchema } from '../../libs/config/config.ts';
-import { parseOrExplain } from '../../libs/config/load.ts';
-import { readSettings } from '../../libs/config/settings.ts';
+import { configSchema } from '../../../libs/config/config.ts';
+import { parseOrExplain } from '../../../libs/config/explain.ts';
+import { readSettings } from '../../../libs/config/settings.ts';
 
 const parse = (config) => parseOrExplain(configSchema, config, 'config');
 const endpoint = { url: 'https://example.com/hook', secret: 'whsec_c2VjcmV0' };

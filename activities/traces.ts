@@ -1,0 +1,17 @@
+import { keyWorkflowId, type Digest, type KeyRef } from '../libs/registry/key.ts';
+import type { Transaction } from '../libs/store/database.ts';
+import { forgetWorkflowIds } from '../libs/store/operations.ts';
+import { endVerificationsAbout } from '../libs/store/verifications.ts';
+
+/**
+ * Attempts, reservations and failed operations quote a key without naming its owner. They are forgotten when the key
+ * leaves the account, since a later erasure could no longer find them. `accountId` adds that account's own attempts.
+ */
+export async function forgetTraces(tx: Transaction, digest: Digest, keys: KeyRef[], accountId?: string) {
+  const values = keys.map(({ key }) => key);
+  await endVerificationsAbout(tx, values, accountId);
+  await forgetWorkflowIds(
+    tx,
+    keys.map((key) => keyWorkflowId(key, true, digest)),
+  );
+}
