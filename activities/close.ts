@@ -10,8 +10,8 @@ import { appendEvents } from '../libs/store/events.ts';
 import { enterStep, markSucceeded, markUndoing } from '../libs/store/operation-states.ts';
 import { findOperation, forgetWorkflowIdsOf, replaceOutcomes } from '../libs/store/operations.ts';
 import { freeAllKeys, retainKeys, suspendKeys, trimRetentions } from '../libs/store/retentions.ts';
-import { operationRun } from './run.ts';
 import { forgetTraces } from './traces.ts';
+import { announce, operationRun } from './run.ts';
 
 export const closeActivities = ({ db, config, digest, log }: Services) => ({
   /** Closes the account. Its keys stay blocked until `letKeysGo`. */
@@ -39,6 +39,7 @@ export const closeActivities = ({ db, config, digest, log }: Services) => ({
       }
       await markSucceeded(tx, operationId, { kind: 'done' });
     });
+    announce('succeeded');
     log.info({ operationId, outcome: 'closed' }, 'Operation succeeded');
   },
 });

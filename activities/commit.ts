@@ -12,8 +12,8 @@ import { deleteIfConsumed, insertReservation, lockReservation } from '../libs/st
 import { retainKeys, trimRetentions } from '../libs/store/retentions.ts';
 import { dropValues, insertVerification } from '../libs/store/verifications.ts';
 import type { Failure } from '../workflows/contract.ts';
-import { operationRun } from './run.ts';
 import { forgetTraces } from './traces.ts';
+import { announce, operationRun } from './run.ts';
 
 export const commitActivities = ({ db, digest, log }: Services) => ({
   /** Makes the change, appends its event and finishes the operation, in one transaction. */
@@ -27,6 +27,7 @@ export const commitActivities = ({ db, digest, log }: Services) => ({
       return applied;
     });
     if (!('kind' in result)) return result;
+    announce('succeeded');
     log.info({ operationId, outcome: result.kind }, 'Operation succeeded');
     return undefined;
   },

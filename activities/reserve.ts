@@ -4,12 +4,13 @@ import { findObstacle } from '../libs/registry/obstacle.ts';
 import { claimantOf } from '../libs/registry/plan.ts';
 import type { Services } from '../libs/registry/services.ts';
 import { findRivalClaims, lockLikeness, takeClaim } from '../libs/store/claims.ts';
+import type { Transaction } from '../libs/store/database.ts';
 import { enterStep } from '../libs/store/operation-states.ts';
 import { Fault } from '../libs/telemetry/fault.ts';
-import { callTemporal } from '../libs/temporal/call.ts';
+import { awaitResult } from '../libs/temporal/results.ts';
 import { findOpenRun, startRun } from '../libs/temporal/runs.ts';
 import { FURTHER_KEYS_QUEUE, type KeyId, type Reserved } from '../workflows/contract.ts';
-import { operationRun } from './run.ts';
+import { announce, operationRun } from './run.ts';
 
 /** With the call that starts the run, this fits in a step's time. */
 const RESULT_TIMEOUT_MS = 9000;
@@ -18,20 +19,12 @@ const RESULT_TIMEOUT_MS = 9000;
 const FURTHER_KEY_RUN_TIMEOUT = '1m';
 
 export const reserveActivities = ({ db, temporal }: Services) => ({
-  reserveKey: (operationId: string, type: string): Promise<Reserved> =>
-    db.transaction(async (tx) => {
-      const plan = await enterStep(tx, operationId, 'reserve', operationRun()?.runId);
-      const key = plan?.keys.find((wanted) => wanted.type === type);
-      if (!plan || !key) return { reason: 'cancelled' };
-
-      const claimant = { ...claimantOf(plan), operationId };
-      if (key.refuseSimilar) await lockLikeness(tx, key.likeness);
-      const obstacle = findObstacle(key, await findRivalClaims(tx, [key]), claimant);
-      if (obstacle && obstacle !== 'busy')
-        return { reason: 'conflict', field: `keys.${type}`, code: obstacle };
-      // The insert has the last word: an import, which runs no workflow, may have come in since the read.
-      return !obstacle && (await takeClaim(tx, key, claimant)) ? 'reserved' : 'busy';
-    }),
+  async reserveKey(operationId: string, type: string): Promise<Reserved> {
+    const result = await db.transaction((tx) => reserve(tx, operationId, type));
+    // For a further key, this step is the whole run.
+    if (!operationRun()) announce(result);
+    return result;
+  },
 
   /** Starting the key's workflow from here takes about half as long as running it as a child. */
   async reserveThroughWorkflow(operationId: string, { type, workflowId }: KeyId): Promise<Reserved> {
@@ -46,9 +39,22 @@ export const reserveActivities = ({ db, temporal }: Services) => ({
     const run = started ?? (await findOpenRun(temporal, { id: operationId, workflowId, runId: null }));
     if (!run) return 'busy';
     try {
-      return await callTemporal<Reserved>(temporal, () => run.result(), RESULT_TIMEOUT_MS);
+      return await awaitResult<Reserved>(temporal, run, RESULT_TIMEOUT_MS);
     } catch (error) {
       throw error instanceof WorkflowFailedError ? new Fault(rootCause(error.cause) ?? error.message) : error;
     }
   },
 });
+
+async function reserve(tx: Transaction, operationId: string, type: string): Promise<Reserved> {
+  const plan = await enterStep(tx, operationId, 'reserve', operationRun()?.runId);
+  const key = plan?.keys.find((wanted) => wanted.type === type);
+  if (!plan || !key) return { reason: 'cancelled' };
+
+  const claimant = { ...claimantOf(plan), operationId };
+  if (key.refuseSimilar) await lockLikeness(tx, key.likeness);
+  const obstacle = findObstacle(key, await findRivalClaims(tx, [key]), claimant);
+  if (obstacle && obstacle !== 'busy') return { reason: 'conflict', field: `keys.${type}`, code: obstacle };
+  // The insert has the last word: an import, which runs no workflow, may have come in since the read.
+  return !obstacle && (await takeClaim(tx, key, claimant)) ? 'reserved' : 'busy';
+}

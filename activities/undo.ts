@@ -5,7 +5,7 @@ import { markFailed, markUndoing, noteTakeover } from '../libs/store/operation-s
 import { findOperation } from '../libs/store/operations.ts';
 import { compensations } from '../libs/telemetry/metrics.ts';
 import type { Failure } from '../workflows/contract.ts';
-import { operationRun } from './run.ts';
+import { announce, operationRun } from './run.ts';
 
 export const undoActivities = ({ db, log }: Services) => ({
   /** Shuts the fence on the forward steps, and says how far they had come. */
@@ -22,6 +22,7 @@ export const undoActivities = ({ db, log }: Services) => ({
       if (failed) await releaseClaims(tx, operationId);
       return failed;
     });
+    announce('failed');
     if (!refusal) return;
     compensations.inc({ reason: refusal.reason });
     log.info({ operationId, outcome: refusal.reason }, 'Operation undone');

@@ -8,7 +8,7 @@ import {
   findOperation,
   type Operation,
 } from '../../../libs/store/operations.ts';
-import { callTemporal } from '../../../libs/temporal/call.ts';
+import { awaitResult } from '../../../libs/temporal/results.ts';
 import type { Run } from '../../../libs/temporal/runs.ts';
 import type { WriteRequest } from './write-request.ts';
 
@@ -103,7 +103,7 @@ export class Follower {
 
   private watch(run: Run, timeoutMs: number): Watch {
     const watch: Watch = { open: true };
-    void callTemporal<unknown>(this.services.temporal, () => run.result(), timeoutMs)
+    void awaitResult<unknown>(this.services.temporal, run, timeoutMs)
       .catch(ignore)
       .then(() => {
         watch.open = false;
