@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import DataLoader from 'dataloader';
 import type { Config } from '../config/config.ts';
 import type { KeyValue } from '../keys/index.ts';
 import { findRivalClaims } from '../store/claims.ts';
@@ -7,7 +8,7 @@ import type { Account } from './account.ts';
 import type { Data } from './data.ts';
 import type { WantedKey } from './key.ts';
 import { Lists } from './lists.ts';
-import { findObstacle, type Obstacle } from './obstacle.ts';
+import { findObstacle, type Claim, type Obstacle } from './obstacle.ts';
 import { conflict, type Violation } from './outcome.ts';
 import { readKeys, type ReadKey } from './read-keys.ts';
 import { checkCustomRule, checkListRule, checkReservedName, type Subject } from './rules.ts';
@@ -27,7 +28,7 @@ export interface Draft {
   publicOnly?: boolean;
 }
 
-export interface Judgement {
+interface Judgement {
   scope: string | null;
   /** The account's keys as they would be. */
   keys: Account['keys'];
@@ -46,6 +47,9 @@ export interface Appraisal extends Judgement {
   onlyBusy: boolean;
 }
 
+/** Each request sifts the rows of all the others. */
+const MAX_REQUESTS_PER_READ = 32;
+
 const NEEDS_A_KEY = { field: 'keys', code: 'invalid', message: 'At least one key is needed. Give one.' };
 
 const pick = <T>(keys: Account['keys'], part: (key: Account['keys'][string]) => T) =>
@@ -62,12 +66,21 @@ function subjectOf(
 /** Finds everything that stands in a request's way, and changes nothing. Writes and checks both start here. */
 export class Appraiser {
   private readonly lists: Lists;
+  private readonly rivals: DataLoader<WantedKey[], Claim[]>;
 
   constructor(
-    private readonly sql: Sql,
+    sql: Sql,
     private readonly config: Config,
   ) {
     this.lists = new Lists(sql);
+    // Requests that arrive together share one statement. It starts after the last has asked, so none reads stale claims.
+    this.rivals = new DataLoader(
+      async (asked) => {
+        const claims = await findRivalClaims(sql, asked.flat());
+        return asked.map(() => claims);
+      },
+      { cache: false, maxBatchSize: MAX_REQUESTS_PER_READ, batchScheduleFn: setImmediate },
+    );
   }
 
   async appraise(draft: Draft): Promise<Appraisal> {
@@ -131,7 +144,7 @@ export class Appraiser {
     { previous, reservation, publicOnly }: Omit<Draft, 'keys'>,
   ): Promise<Map<WantedKey, Obstacle>> {
     const keys = wanted.filter(({ type }) => !publicOnly || this.config.keys.get(type)?.public);
-    const claims = keys.length > 0 ? await findRivalClaims(this.sql, keys) : [];
+    const claims = keys.length > 0 ? await this.rivals.load(keys) : [];
     const claimant = { accountId: previous?.id, reservationId: reservation };
     return new Map(
       keys.flatMap((key) => {

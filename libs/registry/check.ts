@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { normalize, usernameVariants } from '../keys/index.ts';
+import { usernameVariants } from '../keys/index.ts';
 import type { Appraiser, Draft } from './appraiser.ts';
-import { wantKey } from './key.ts';
 import { violationSchema } from './outcome.ts';
+import type { WantedKey } from './key.ts';
 import type { ReadKey } from './read-keys.ts';
 
 export const checkResult = z.object({
@@ -30,26 +30,22 @@ export async function check(appraiser: Appraiser, draft: Draft): Promise<CheckRe
   return { ok: errors.length === 0, errors, normalized, suggestions };
 }
 
-/** One query finds the variants that nobody holds. Each then has to pass the rules, as the write would have it do. */
-async function suggest(
-  appraiser: Appraiser,
-  draft: Draft,
-  { type, key, wanted }: ReadKey,
-): Promise<string[]> {
-  const variants = usernameVariants(key).flatMap((name) => {
-    const read = normalize(type, name);
-    return read.ok ? { name, wanted: wantKey(type, wanted.scope, read.key) } : [];
-  });
-  const held = await appraiser.findObstacles(
-    variants.map((variant) => variant.wanted),
-    draft,
-  );
-
+/** The first few variants are nearly always free, so the rest are looked at only if need be. */
+async function suggest(appraiser: Appraiser, draft: Draft, { type, key }: ReadKey): Promise<string[]> {
+  const variants = usernameVariants(key);
   const free: string[] = [];
-  for (const { name } of variants.filter((variant) => !held.has(variant.wanted))) {
-    const { broken } = await appraiser.judge({ ...draft, keys: { ...draft.keys, [type.name]: name } });
-    if (!broken.some(({ field }) => field === `keys.${type.name}`)) free.push(name);
-    if (free.length === SUGGESTIONS) break;
+  while (free.length < SUGGESTIONS && variants.length > 0) {
+    const allowed = new Map<WantedKey, string>();
+    for (const name of variants.splice(0, SUGGESTIONS - free.length)) {
+      const { broken, given } = await appraiser.judge({
+        ...draft,
+        keys: { ...draft.keys, [type.name]: name },
+      });
+      const read = given.find((other) => other.type === type);
+      if (read && !broken.some(({ field }) => field === `keys.${type.name}`)) allowed.set(read.wanted, name);
+    }
+    const held = await appraiser.findObstacles([...allowed.keys()], draft);
+    for (const [variant, name] of allowed) if (!held.has(variant)) free.push(name);
   }
   return free;
 }
