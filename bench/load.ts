@@ -86,9 +86,11 @@ export async function measure(work: Work, goOn: () => boolean, sample = new Samp
 }
 
 const ROUNDS = 4;
+/** V8 needs some hundreds of requests to compile a path, and a registration is slow to get there. */
+const WARM_UP_TURNS = 2;
 
 /**
- * Gives the contenders turns, after one to warm up, so that a drift of the machine falls on all alike. Every other
+ * Gives the contenders turns, after warming each up, so that a drift of the machine falls on all alike. Every other
  * round runs backwards, so that none always inherits the same one's background work.
  */
 export async function interleave<Name extends string>(
@@ -100,7 +102,7 @@ export async function interleave<Name extends string>(
     work,
     sample: new Sample(),
   }));
-  for (const { work } of turns) await measure(work, forSeconds(secondsPerTurn));
+  for (const { work } of turns) await measure(work, forSeconds(WARM_UP_TURNS * secondsPerTurn));
   for (let round = 0; round < ROUNDS; round++) {
     for (const { work, sample } of turns.reverse()) await measure(work, forSeconds(secondsPerTurn), sample);
   }

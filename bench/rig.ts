@@ -2,12 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Client, Connection } from '@temporalio/client';
+import { msToTs } from '@temporalio/common/time';
 import { Database } from '../libs/store/database.ts';
 import { caller, expectStatus, type Call } from './load.ts';
 import type { Stack } from './stack.ts';
 
 const BASELINE = fileURLToPath(new URL('baseline/server.js', import.meta.url));
-const DAY_SECONDS = 86_400;
 
 export const freshName = () => `u${randomBytes(8).toString('hex')}`;
 export const oneKey = () => ({ keys: { username: freshName() } });
@@ -38,7 +38,7 @@ export class Rig {
   async startDibs(databaseUrl?: string) {
     const namespace = freshName();
     const connection = await Connection.connect({ address: this.stack.temporal.server.address });
-    const workflowExecutionRetentionPeriod = { seconds: DAY_SECONDS } as never;
+    const workflowExecutionRetentionPeriod = msToTs('1 day');
     await connection.workflowService.registerNamespace({ namespace, workflowExecutionRetentionPeriod });
     const env = { DATABASE_URL: databaseUrl ?? (await this.createDatabase()), TEMPORAL_NAMESPACE: namespace };
     const { server } = await this.stack.startDibs(namespace, 'all', {}, env);

@@ -12,7 +12,8 @@ export async function registrations(rig: Rig): Promise<void> {
     'Textbook saga, two keys': () => expectStatus(201, baseline('/textbook', twoKeys())),
     'Plain SQL transaction, one key': () => expectStatus(201, baseline('/sql', oneKey())),
   };
-  const samples = await interleave(contenders, 4);
+  // Turns must outlast the slowest request, or they would measure little but their own start and end.
+  const samples = await interleave(contenders, 8);
   printSamples(samples);
 
   const ratio = (a: keyof typeof contenders, b: typeof a) => samples[a].perSecond / samples[b].perSecond;

@@ -23,6 +23,9 @@ const SETTINGS = {
   unix_socket_directories: '',
   // Room for the pools of several Dibs processes, and for a Temporal server's.
   max_connections: 200,
+  // A large import writes all over its indexes. Memory and disk are taken only as they are needed.
+  shared_buffers: '1GB',
+  max_wal_size: '4GB',
   fsync: 'on',
   synchronous_commit: 'on',
   full_page_writes: 'on',

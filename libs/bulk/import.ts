@@ -38,7 +38,7 @@ export interface Settled extends Verdicts {
   marked: number;
 }
 
-export interface ImportJob {
+interface ImportJob {
   rows: Iterable<Row | RejectedRow>;
   types: Config['keys'];
   dryRun: boolean;

@@ -11,7 +11,7 @@ export interface ReadKey {
   wanted: WantedKey;
 }
 
-export interface ReadKeys {
+interface ReadKeys {
   scope: string | null;
   /** In the order they are taken. */
   valid: ReadKey[];

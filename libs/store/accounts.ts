@@ -2,7 +2,7 @@ import type { Account } from '../registry/account.ts';
 import type { KeyRef } from '../registry/key.ts';
 import type { Sql, Transaction } from './database.ts';
 
-export interface StoredAccount {
+interface StoredAccount {
   state: 'open' | 'closed' | 'erased';
   /** Its place in the order of creation. */
   seq: string;

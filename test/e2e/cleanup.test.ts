@@ -133,6 +133,36 @@ describe('cleanup', () => {
   });
 });
 
+describe('after a restore', () => {
+  test('a run whose operation has finished changes nothing', async () => {
+    const account = await dibs.register({ username: 'rerun' });
+    const { operationId } = (await eventsOf('account.created')).at(-1).data;
+    provisioner.reset();
+    const input = {
+      operationId,
+      keys: [{ type: 'username', workflowId: 'username:rerun' }],
+      giveUpAfterMs: 1000,
+    };
+    const options = { taskQueue: 'dibs', workflowId: randomUUID(), args: [input] };
+    expect(await home.temporal.workflow.execute('createAccount', options)).toEqual({ status: 'succeeded' });
+    expect([await dibs.owner('username', 'rerun'), provisioner.calls]).toEqual([account, []]);
+  });
+
+  test('a run that the database has forgotten ends, and one that is ahead of it can be cancelled', async () => {
+    provisioner.answer = () => 500;
+    const [forgotten, ahead] = await Promise.all(['forgotten', 'ahead'].map(stuckCreate));
+    await home.sql('DELETE FROM claims WHERE operation_id = ANY($1)', [[forgotten.id, ahead.id]]);
+    await home.sql('DELETE FROM operations WHERE id = $1', [forgotten.id]);
+    provisioner.reset();
+
+    expect((await runOf(forgotten).result()).status).toBe('failed');
+    await until(async () => (await operation(ahead)).step === 'commit');
+    await dibs.post(`/v1/operations/${ahead.id}/cancel`);
+    expect((await resultOf(ahead)).status).toBe(424);
+    for (const { keys } of [forgotten, ahead]) expect(await dibs.isFree(keys)).toBe(true);
+  });
+});
+
 describe('the scan for duplicates', () => {
   const cases = async (...accounts) => {
     await runNow('scanForDuplicates');
