@@ -29,6 +29,8 @@ export const closeActivities = ({ db, config, digest, log }: Services) => ({
       const plan = await enterStep(tx, operationId, 'release');
       if (plan?.kind !== 'close') return;
       const { account, givenUp } = plan;
+      // A database that was restored may be behind this run.
+      if (await markClosed(tx, account.id)) await afterClosing(tx, operationId, plan);
       await forgetTraces(tx, digest, await findKeysOf(tx, account.id), account.id);
       await releaseClaims(tx, operationId);
       if (plan.erase) {

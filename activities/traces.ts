@@ -8,8 +8,7 @@ import { endVerificationsAbout } from '../libs/store/verifications.ts';
  * leaves the account, since a later erasure could no longer find them. `accountId` adds that account's own attempts.
  */
 export async function forgetTraces(tx: Transaction, digest: Digest, keys: KeyRef[], accountId?: string) {
-  const values = keys.map(({ key }) => key);
-  await endVerificationsAbout(tx, values, accountId);
+  await endVerificationsAbout(tx, keys, accountId);
   await forgetWorkflowIds(
     tx,
     keys.map((key) => keyWorkflowId(key, true, digest)),

@@ -106,12 +106,13 @@ CREATE TABLE verifications (
   started_by uuid NOT NULL UNIQUE, -- the operation, by which Temporal knows it
   channel text NOT NULL CHECK (channel IN ('api', 'public')),
   draft json, -- as typed
-  email text COLLATE "C", -- normalized, only for erasure to find it by
+  email text COLLATE "C", -- the key that it proves, to find it by when an account gives that key up
+  email_scope text COLLATE "C",
   account_id text COLLATE "C",
   reservation_id uuid,
   wrong_tries integer NOT NULL DEFAULT 0,
   expires_at timestamptz NOT NULL,
-  CHECK (draft IS NOT NULL OR num_nonnulls(email, account_id) = 0)
+  CHECK (draft IS NOT NULL OR num_nonnulls(email, email_scope, account_id) = 0)
 );
 CREATE INDEX verifications_by_email ON verifications (email) WHERE email IS NOT NULL;
 CREATE INDEX verifications_by_account ON verifications (account_id) WHERE account_id IS NOT NULL;

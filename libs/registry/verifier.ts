@@ -2,7 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { findOpenAccount } from '../store/accounts.ts';
 import { findRivalClaims } from '../store/claims.ts';
 import type { Transaction } from '../store/database.ts';
-import { findConfirmation, rememberOutcome, type Idempotency } from '../store/operations.ts';
+import {
+  findByIdempotencyKey,
+  findConfirmation,
+  rememberOutcome,
+  type Idempotency,
+} from '../store/operations.ts';
 import { countWrongTry, endVerification, lockVerification } from '../store/verifications.ts';
 import type { Channel, TypedDraft, Verification } from '../store/verifications.ts';
 import type { Appraiser } from './appraiser.ts';
@@ -79,6 +84,7 @@ export class Verifier {
         channel,
         draft: { ...typed, emailType: email.type.name },
         email: email.key.normalized,
+        emailScope: email.wanted.scope,
         accountId,
         reservationId: keys.length > 0 ? reservationId : undefined,
       },
@@ -89,11 +95,8 @@ export class Verifier {
   async confirm(channel: Channel, id: string, code: string, idempotency?: Idempotency): Promise<Decision> {
     const { db } = this.services;
     const attempt = await db.transaction(async (tx) => {
-      const tried = await this.tryCode(tx, channel, id, code);
-      // A wrong try is an effect, so its repeat must not be another.
-      const isWrong = 'kind' in tried && tried.reason === 'wrong_code';
-      if (isWrong && idempotency && !(await rememberOutcome(tx, tried, idempotency))) tx.discard();
-      return tried;
+      const locked = await lockVerification(tx, id, channel);
+      return locked ? this.tryCode(tx, locked, code, idempotency) : NO_SUCH_ATTEMPT;
     });
     if ('kind' in attempt) return attempt;
 
@@ -114,9 +117,10 @@ export class Verifier {
   }
 
   /** Wrong tries count after a confirmation too, since the right code then reads the account. */
-  private async tryCode(tx: Transaction, channel: Channel, id: string, code: string) {
-    const attempt = await lockVerification(tx, id, channel);
-    if (!attempt) return NO_SUCH_ATTEMPT;
+  private async tryCode(tx: Transaction, attempt: Verification, code: string, idempotency?: Idempotency) {
+    const { id } = attempt;
+    // Its twin has had the try. This code is not even looked at, or one key would buy any number of guesses.
+    if (idempotency && (await findByIdempotencyKey(tx, idempotency.key))) return BEING_CONFIRMED;
     if (attempt.wrongTries >= MAX_WRONG_TRIES) return ENDED;
     if (!attempt.draft && !(await findConfirmation(tx, id))) return ENDED;
     if (isCodeOf(id, code, this.services.digest)) return attempt;
@@ -124,7 +128,9 @@ export class Verifier {
     await countWrongTry(tx, id);
     const triesLeft = MAX_WRONG_TRIES - attempt.wrongTries - 1;
     if (triesLeft === 0) await endVerification(tx, id);
-    return wrongCode(triesLeft);
+    const refusal = wrongCode(triesLeft);
+    if (idempotency) await rememberOutcome(tx, refusal, idempotency);
+    return refusal;
   }
 
   private async plan({ id, draft, accountId, reservationId }: Verification): Promise<Decision> {

@@ -10,6 +10,13 @@ const CLAIM = `
   account_id AS "accountId", reservation_id AS "reservationId", likeness,
   operation_id AS "operationId", wanted_likeness AS "wantedLikeness"`;
 
+/** Three arrays, for `unnest`. */
+export const keyColumns = (keys: KeyRef[]) => [
+  keys.map(({ type }) => type),
+  keys.map(({ scope }) => scope),
+  keys.map(({ key }) => key),
+];
+
 /** The claims on these keys, and on their look-alikes where those are refused. A claim may come twice. */
 export function findRivalClaims(sql: Sql, keys: WantedKey[]): Promise<Claim[]> {
   const likeness = keys.flatMap((key) => (key.refuseSimilar ? key.likeness : []));
@@ -19,7 +26,7 @@ export function findRivalClaims(sql: Sql, keys: WantedKey[]): Promise<Claim[]> {
        LATERAL (SELECT ${CLAIM} FROM claims WHERE type = t AND scope = s AND key = k LIMIT 1) AS same
      UNION ALL
      SELECT ${CLAIM} FROM claims WHERE likeness || wanted_likeness && (SELECT $4::bigint[])`,
-    [keys.map(({ type }) => type), keys.map(({ scope }) => scope), keys.map(({ key }) => key), likeness],
+    [...keyColumns(keys), likeness],
   );
 }
 

@@ -5,6 +5,7 @@ import type { Candidate } from '../bulk/candidate.ts';
 import type { Data } from '../registry/data.ts';
 import type { KeyRef } from '../registry/key.ts';
 import type { Claim } from '../registry/obstacle.ts';
+import { keyColumns } from './claims.ts';
 import type { Session, Sql, Transaction } from './database.ts';
 
 export async function beginImport(session: Session): Promise<void> {
@@ -53,12 +54,6 @@ export function findIdUses(sql: Sql, ids: string[]): Promise<IdUse[]> {
 /** What is known of a key. `line` is the line of this file that has its account. */
 export type KeyUse = KeyRef & Pick<Claim, 'state' | 'accountId' | 'operationId'> & { line: number | null };
 
-const columnsOf = (keys: KeyRef[]) => [
-  keys.map(({ type }) => type),
-  keys.map(({ scope }) => scope),
-  keys.map(({ key }) => key),
-];
-
 /** Leaves out the keys that have no claim. A key that a dry run has taken comes before its expired claim. */
 export function findKeyUses(sql: Sql, keys: KeyRef[]): Promise<KeyUse[]> {
   return sql.query<KeyUse>(
@@ -72,7 +67,7 @@ export function findKeyUses(sql: Sql, keys: KeyRef[]): Promise<KeyUse[]> {
        SELECT CASE WHEN expires_at <= clock_timestamp() THEN NULL ELSE state END, account_id, operation_id
        FROM claims WHERE (type, scope, key) = (wanted.type, wanted.scope, wanted.key)
        LIMIT 1) AS claim`,
-    columnsOf(keys),
+    keyColumns(keys),
   );
 }
 
@@ -86,7 +81,7 @@ export async function rememberLines(sql: Sql, rows: Candidate[]): Promise<void> 
 export async function rememberDryRunClaims(sql: Sql, rows: Candidate[]): Promise<void> {
   await sql.query(
     'INSERT INTO dry_run_claims SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[])',
-    [...columnsOf(rows.flatMap(({ keys }) => keys)), rows.flatMap(({ id, keys }) => keys.map(() => id))],
+    [...keyColumns(rows.flatMap(({ keys }) => keys)), rows.flatMap(({ id, keys }) => keys.map(() => id))],
   );
 }
 
@@ -94,7 +89,7 @@ export async function deleteExpiredClaims(tx: Transaction, keys: KeyRef[]): Prom
   await tx.query(
     `DELETE FROM claims WHERE (type, scope, key) IN (SELECT * FROM unnest($1::text[], $2::text[], $3::text[]))
        AND expires_at <= clock_timestamp() AND operation_id IS NULL`,
-    columnsOf(keys),
+    keyColumns(keys),
   );
 }
 
@@ -122,7 +117,7 @@ export async function insertAccounts(
      FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::jsonb[], $6::text[])
        AS given (type, scope, key, account_id, value, likeness)`,
     [
-      ...columnsOf(keys),
+      ...keyColumns(keys),
       rows.flatMap((row) => row.keys.map(() => row.id)),
       keys.map(({ value }) => JSON.stringify(value)),
       keys.map(({ likeness }) => `{${likeness.join()}}`),

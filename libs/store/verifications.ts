@@ -1,6 +1,8 @@
-// Whoever locks both an attempt and its reservation locks the attempt first.
+// Locks are taken in this order: an operation, an attempt, its reservation.
 import type { KeyValue } from '../keys/index.ts';
 import type { Data } from '../registry/data.ts';
+import type { KeyRef } from '../registry/key.ts';
+import { keyColumns } from './claims.ts';
 import type { Sql, Transaction } from './database.ts';
 import { appendEvents } from './events.ts';
 import { deleteReservations, findReservation, lockReservation } from './reservations.ts';
@@ -23,6 +25,8 @@ export interface NewVerification {
   draft: TypedDraft;
   /** Normalized. */
   email: string;
+  /** Empty unless the address's type is scoped. */
+  emailScope: string;
   accountId?: string;
   reservationId?: string;
 }
@@ -47,15 +51,26 @@ const VERIFICATION = `
 export async function insertVerification(
   tx: Transaction,
   operationId: string,
-  { id, channel, draft, email, accountId, reservationId }: NewVerification,
+  { id, channel, draft, email, emailScope, accountId, reservationId }: NewVerification,
   ttlSeconds: number,
 ): Promise<string | undefined> {
   const [row] = await tx.query<{ expires_at: Date }>(
-    `INSERT INTO verifications (id, started_by, channel, draft, email, account_id, reservation_id, expires_at)
-     SELECT $1, $2, $3, $4, $5, $6::text, $7, clock_timestamp() + $8 * interval '1 second'
+    `INSERT INTO verifications
+       (id, started_by, channel, draft, email, account_id, reservation_id, expires_at, email_scope)
+     SELECT $1, $2, $3, $4, $5, $6::text, $7, clock_timestamp() + $8 * interval '1 second', $9
      WHERE $6 IS NULL OR EXISTS (SELECT FROM accounts WHERE id = $6 AND state = 'open' FOR SHARE)
      RETURNING expires_at`,
-    [id, operationId, channel, JSON.stringify(draft), email, accountId, reservationId, ttlSeconds],
+    [
+      id,
+      operationId,
+      channel,
+      JSON.stringify(draft),
+      email,
+      accountId,
+      reservationId,
+      ttlSeconds,
+      emailScope,
+    ],
   );
   return row?.expires_at.toISOString();
 }
@@ -90,7 +105,7 @@ const FORGET_START = `UPDATE operations SET workflow_id = NULL, run_id = NULL WH
 export async function dropValues(tx: Transaction, id: string): Promise<string | undefined> {
   const [row] = await tx.query<{ reservation_id: string | null }>(
     `WITH ended AS (
-       UPDATE verifications SET draft = NULL, email = NULL, account_id = NULL WHERE id = $1
+       UPDATE verifications SET draft = NULL, email = NULL, email_scope = NULL, account_id = NULL WHERE id = $1
        RETURNING started_by, reservation_id),
      forgotten AS (${FORGET_START})
      SELECT reservation_id FROM ended`,
@@ -109,11 +124,14 @@ export async function endVerification(tx: Transaction, id: string): Promise<void
   if (wasHeld) await appendEvents(tx, [{ type: 'reservation.released', data: { reservationId } }]);
 }
 
-/** Ends anybody's attempts for these addresses, and an account's own. */
-export async function endVerificationsAbout(tx: Transaction, emails: string[], accountId?: string) {
+/** Ends anybody's attempts to prove these keys, and an account's own. */
+export async function endVerificationsAbout(tx: Transaction, keys: KeyRef[], accountId?: string) {
   const attempts = await tx.query<{ id: string }>(
-    'SELECT id FROM verifications WHERE email = ANY($1) OR account_id = $2 ORDER BY id FOR UPDATE',
-    [emails, accountId],
+    `SELECT id FROM verifications
+     WHERE account_id = $4 OR (email = ANY($3)
+       AND (draft->>'emailType', email_scope, email) IN (SELECT * FROM unnest($1::text[], $2::text[], $3::text[])))
+     ORDER BY id FOR UPDATE`,
+    [...keyColumns(keys), accountId],
   );
   for (const { id } of attempts) await endVerification(tx, id);
 }

@@ -148,6 +148,16 @@ describe('after a restore', () => {
     expect([await dibs.owner('username', 'rerun'), provisioner.calls]).toEqual([account, []]);
   });
 
+  test('a closure that is ahead of the database still closes the account', async () => {
+    const { id } = await dibs.register({ email: 'reopened@example.com' });
+    const held = provisioner.hold(() => true);
+    const closing = dibs.delete(`/v1/accounts/${id}`);
+    await held.arrived;
+    await home.sql(`UPDATE accounts SET state = 'open' WHERE id = $1`, [id]);
+    held.release(204);
+    expect([(await closing).status, (await dibs.get(`/v1/accounts/${id}`)).status]).toEqual([204, 404]);
+  });
+
   test('a run that the database has forgotten ends, and one that is ahead of it can be cancelled', async () => {
     provisioner.answer = () => 500;
     const [forgotten, ahead] = await Promise.all(['forgotten', 'ahead'].map(stuckCreate));

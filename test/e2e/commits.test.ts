@@ -12,6 +12,7 @@ async function startCutter(databaseUrl) {
   const server = createServer((client) => {
     if (cutter.isDown) return client.destroy();
     const postgres = connect(target);
+    const inserts = [];
     let isRecording, isCommitting;
     const hangUp = () => {
       cutter.cut = undefined;
@@ -19,7 +20,10 @@ async function startCutter(databaseUrl) {
       for (const socket of cutter.isDown ? sockets : [client]) socket.destroy();
     };
     client.on('data', (bytes) => {
-      isRecording ||= cutter.cut && bytes.includes('INSERT INTO operations');
+      // A prepared statement's text is sent once, and from then on only its name.
+      const [, name] = /(dibs_\d+\0)INSERT INTO operations/.exec(bytes.toString('latin1')) ?? [];
+      if (name) inserts.push(name);
+      isRecording ||= cutter.cut && inserts.some((insert) => bytes.includes(insert));
       isCommitting = isRecording && bytes.includes('COMMIT\0');
       if (isCommitting && cutter.cut === 'before') hangUp();
       else postgres.write(bytes);

@@ -221,6 +221,29 @@ test.each([
   expect((await confirm(spare)).status).toBe(410);
 });
 
+test('an attempt outlives a key of another type that is spelled like its address', async () => {
+  const attempt = await start({ email: 'namesake@example.com' });
+  const { id } = await dibs.register({ name: 'namesake@example.com' });
+  await dibs.delete(`/v1/accounts/${id}?erase=true`, PATIENT);
+  expect((await confirm(attempt)).status).toBe(201);
+});
+
+test('one Idempotency-Key buys one guess, in parallel too', async () => {
+  const attempt = await start({ email: 'probed@example.com' });
+  await confirm(attempt);
+  const guess = (code) => confirm({ ...attempt, code }, { 'Idempotency-Key': 'guesses' });
+  const lock = await dibs.hold(`SELECT FROM verifications WHERE id = '${attempt.id}' FOR UPDATE`);
+  const wrong = guess(otherCode(attempt.code));
+  await lock.blocks();
+  const right = guess(attempt.code);
+  await until(async () => (await dibs.sql('SELECT FROM pg_locks WHERE NOT granted')).length > 1);
+  await lock.end('ROLLBACK');
+  expect([(await wrong).body.code, (await right).body.code]).toEqual([
+    'wrong_code',
+    'idempotency_key_reused',
+  ]);
+});
+
 test('a withdrawal stops a confirmation whose code has been accepted', async () => {
   const attempt = await start({ email: 'undecided@example.com' });
   const recording = await dibs.hold('LOCK TABLE key_types');

@@ -34,8 +34,10 @@ const workflowIdOf = (operationId: string, [first]: KeyId[]) =>
   first?.workflowId ?? operationWorkflowId(operationId);
 
 /** Ask it after the insert, which makes this the account's one unfinished operation: the version cannot move then. */
-async function isAccountAsPlanned(tx: Transaction, plan: Plan): Promise<boolean> {
+async function stillHolds(tx: Transaction, plan: Plan): Promise<boolean> {
   if (!('account' in plan)) return true;
+  const verificationId = 'verificationId' in plan && plan.verificationId;
+  if (verificationId && !(await keepVerification(tx, verificationId))) return false;
   const planned = plan.kind === 'change' ? plan.previous : plan.kind === 'close' ? plan.account : undefined;
   return (await findVersion(tx, plan.account.id)) === planned?.version;
 }
@@ -67,10 +69,8 @@ export class Launcher {
     try {
       await db.transaction(async (tx) => {
         await assertCurrentRules(tx, config.keys);
-        const verificationId = 'verificationId' in plan && plan.verificationId;
-        if (verificationId && !(await keepVerification(tx, verificationId))) return;
         const inserted = await insertOperation(tx, { id, plan, workflowId }, idempotency);
-        if (inserted && (await isAccountAsPlanned(tx, plan))) operation = inserted;
+        if (inserted && (await stillHolds(tx, plan))) operation = inserted;
         else tx.discard();
       });
     } catch (error) {
