@@ -190,7 +190,8 @@ test('reaches Temporal over mutual TLS, with an API key', async () => {
     expect((await create(dibs, 'encrypted')).status).toBe(201);
     expect([...authorizations]).toEqual(['Bearer cloud-key']);
   } finally {
-    gateway.close();
+    // Dibs is still polling, over a connection that closing leaves open.
+    gateway.removeAllListeners('stream').close();
     upstream.destroy();
   }
 });
