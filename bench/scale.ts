@@ -1,5 +1,5 @@
-import { measureImport } from './import.ts';
-import { expectStatus, interleave, type Call } from './load.ts';
+import { measureImport, type ImportFigures } from './import.ts';
+import { expectStatus, forSeconds, interleave, measure, type Call } from './load.ts';
 import { printFigure, printSamples, printTarget } from './report.ts';
 import { freshName, oneKey, register, twoKeys, type Rig } from './rig.ts';
 
@@ -18,31 +18,45 @@ async function fill(rig: Rig, rows: number) {
   return { databaseUrl, ...figures };
 }
 
+const API_SECONDS = 15;
+
+/** Registrations come last, since they add to the accounts. */
 const REQUESTS: Record<string, (call: Call) => Promise<unknown>> = {
-  Registration: (call) => register(call, twoKeys()),
-  Check: (call) => expectStatus(200, call('/v1/checks', twoKeys())),
   'Look-up': (call) => expectStatus(200, call(`/v1/accounts?type=username&value=${freshName()}`)),
+  Check: (call) => expectStatus(200, call('/v1/checks', twoKeys())),
+  Registration: (call) => register(call, twoKeys()),
 };
 
 export async function scale(rig: Rig): Promise<void> {
-  const [small, medium, large] = [
-    await fill(rig, 1000),
-    await fill(rig, 100_000),
-    await fill(rig, 1_000_000),
-  ];
-  printTarget('Import time, 1,000,000 rows against 100,000', large.seconds / medium.seconds, { max: 12 });
-  printTarget('Import memory, likewise', large.peakMemoryBytes / medium.peakMemoryBytes, { max: 1.5 });
+  const { call } = await rig.startDibs();
+  const registerOne = () => register(call, oneKey());
+  await measure(registerOne, forSeconds(API_SECONDS));
 
-  const [few, many] = await Promise.all([rig.startDibs(small.databaseUrl), rig.startDibs(large.databaseUrl)]);
-  for (const [name, send] of Object.entries(REQUESTS).reverse()) {
+  // An import cannot take turns, so what it is compared with runs both before it and after.
+  const api = await measure(registerOne, forSeconds(API_SECONDS));
+  const before = await fill(rig, 100_000);
+  const large = await fill(rig, 1_000_000);
+  const after = await fill(rig, 100_000);
+  await measure(registerOne, forSeconds(API_SECONDS), api);
+
+  printSamples({ 'Registration of one key': api });
+  printTarget('Import of 1,000,000 rows, against that', large.rowsPerSecond / api.perSecond, { min: 100 });
+  const growth = (of: keyof ImportFigures) => large[of] / ((before[of] + after[of]) / 2);
+  printTarget('Import time, 1,000,000 rows against 100,000', growth('seconds'), { max: 12 });
+  printTarget('Import memory, likewise', growth('peakMemoryBytes'), { max: 1.5 });
+
+  await rig.clear();
+  await compareLatency(rig, large.databaseUrl);
+}
+
+async function compareLatency(rig: Rig, largeDatabaseUrl: string): Promise<void> {
+  const small = await fill(rig, 1000);
+  const [few, many] = await Promise.all([rig.startDibs(small.databaseUrl), rig.startDibs(largeDatabaseUrl)]);
+  for (const [name, send] of Object.entries(REQUESTS)) {
     const samples = await interleave({ few: () => send(few.call), many: () => send(many.call) }, 3);
     printSamples({ [`${name}, 1,000 accounts`]: samples.few, [`${name}, 1,000,000 accounts`]: samples.many });
     printTarget(`${name}, ratio of p50`, samples.many.percentile(50) / samples.few.percentile(50), {
       max: 1.2,
     });
   }
-
-  const { api } = await interleave({ api: () => register(few.call, oneKey()) }, 2);
-  printSamples({ 'Registration of one key': api });
-  printTarget('Import of 1,000,000 rows, against that', large.rowsPerSecond / api.perSecond, { min: 100 });
 }
