@@ -28,7 +28,7 @@ const SECONDS_PER_TURN = 10;
 
 export async function overload(rig: Rig): Promise<void> {
   const { call } = await rig.startDibs();
-  await measure(() => register(call, oneKey()), forSeconds(SECONDS_PER_TURN / 2));
+  await measure(() => register(call, oneKey()), forSeconds(SECONDS_PER_TURN));
   const [normal, double, tenfold, refused] = [new Sample(), new Sample(), new Sample(), new Sample()];
   const turns = [
     [1, normal],
@@ -36,19 +36,23 @@ export async function overload(rig: Rig): Promise<void> {
     [10, tenfold],
   ] as const;
 
-  for (const [factor, created] of [...turns, ...turns.toReversed()]) {
+  const thereAndBack = [...turns, ...turns.toReversed()];
+  let late = 0;
+  for (const [factor, created] of [...thereAndBack, ...thereAndBack]) {
     await created.during(factor * CLIENTS, forSeconds(SECONDS_PER_TURN), async () => {
       const startedAt = performance.now();
       const { status, text } = await call('/v1/accounts', oneKey());
       // A 202 is no failure, but it is not counted as goodput either.
       if (status === 201) created.note(startedAt);
-      else if (status !== 202 && status !== 503) throw new Error(`Unexpected ${status}: ${text}`);
+      else if (status === 202) late++;
+      else if (status !== 503) throw new Error(`Unexpected ${status}: ${text}`);
       if (status !== 503) return;
       refused.note(startedAt);
       await sleep(RETRY_AFTER_MS);
     });
   }
   printSamples(Object.fromEntries(turns.map(([factor, sample]) => [`${factor * CLIENTS} clients`, sample])));
+  printFigure('Answered 202', late, 'requests');
   printFigure('Refused with 503', refused.count, 'requests');
   for (const percent of [50, 99])
     printFigure(`Time to a refusal, p${percent}`, refused.percentile(percent), 'ms');
