@@ -9,7 +9,7 @@ import { dispatchWebhooks } from './webhooks.ts';
 
 const BUNDLE = fileURLToPath(new URL('../../workflow-bundle.js', import.meta.url));
 
-const TUNING = {
+export const TUNING = {
   // A healthy run is over in a task or two, so the cache need hold little more than what is in flight.
   maxCachedWorkflows: 200,
   maxConcurrentWorkflowTaskExecutions: 100,
@@ -18,6 +18,9 @@ const TUNING = {
   // How long the runs that a dead worker had cached stand still.
   stickyQueueScheduleToStartTimeout: '3s',
   shutdownGraceTime: '5s',
+  // The SDK takes 5 s inside workflow code for a busy loop, and interrupting it there makes Node abort. A frozen process
+  // looks the same, and no workflow here loops without waiting. The option is not public, so a test watches over it.
+  isolateExecutionTimeout: '1d',
 } as const;
 
 /** Work that is cut short after this is retried by another worker. */
