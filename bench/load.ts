@@ -89,10 +89,12 @@ const ROUNDS = 4;
 /** V8 needs some hundreds of requests to compile a path, and a registration is slow to get there. */
 const WARM_UP_TURNS = 2;
 
-/**
- * Gives the contenders turns, after warming each up, so that a drift of the machine falls on all alike. Every other
- * round runs backwards, so that none always inherits the same one's background work.
- */
+/** Every other round runs backwards, so that no turn always inherits the same one's background work. */
+export function inRounds<Turn>(turns: readonly Turn[]): Turn[] {
+  return Array.from({ length: ROUNDS }, (_, round) => (round % 2 === 0 ? turns : turns.toReversed())).flat();
+}
+
+/** Gives the contenders turns, after warming each up, so that a drift of the machine falls on all alike. */
 export async function interleave<Name extends string>(
   contenders: Record<Name, Work>,
   secondsPerTurn: number,
@@ -103,8 +105,8 @@ export async function interleave<Name extends string>(
     sample: new Sample(),
   }));
   for (const { work } of turns) await measure(work, forSeconds(WARM_UP_TURNS * secondsPerTurn));
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const { work, sample } of turns.reverse()) await measure(work, forSeconds(secondsPerTurn), sample);
+  for (const { work, sample } of inRounds(turns.toReversed())) {
+    await measure(work, forSeconds(secondsPerTurn), sample);
   }
   return Object.fromEntries(turns.map(({ name, sample }) => [name, sample])) as Record<Name, Sample>;
 }

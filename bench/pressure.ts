@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CLIENTS, forCalls, forSeconds, measure, Sample, type Call } from './load.ts';
+import { CLIENTS, forCalls, forSeconds, inRounds, measure, Sample, type Call } from './load.ts';
 import { printFigure, printSamples, printTarget } from './report.ts';
 import { oneKey, register, twoKeys, type Rig } from './rig.ts';
 
@@ -36,19 +36,18 @@ export async function overload(rig: Rig): Promise<void> {
     [10, tenfold],
   ] as const;
 
-  const thereAndBack = [...turns, ...turns.toReversed()];
   let late = 0;
-  for (const [factor, created] of [...thereAndBack, ...thereAndBack]) {
+  for (const [factor, created] of inRounds(turns)) {
     await created.during(factor * CLIENTS, forSeconds(SECONDS_PER_TURN), async () => {
       const startedAt = performance.now();
       const { status, text } = await call('/v1/accounts', oneKey());
       // A 202 is no failure, but it is not counted as goodput either.
       if (status === 201) created.note(startedAt);
       else if (status === 202) late++;
-      else if (status !== 503) throw new Error(`Unexpected ${status}: ${text}`);
-      if (status !== 503) return;
-      refused.note(startedAt);
-      await sleep(RETRY_AFTER_MS);
+      else if (status === 503) {
+        refused.note(startedAt);
+        await sleep(RETRY_AFTER_MS);
+      } else throw new Error(`Unexpected ${status}: ${text}`);
     });
   }
   printSamples(Object.fromEntries(turns.map(([factor, sample]) => [`${factor * CLIENTS} clients`, sample])));

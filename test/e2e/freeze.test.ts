@@ -1,14 +1,12 @@
 import { Client } from '@temporalio/client';
-import { DefaultLogger, NativeConnection, Runtime, Worker } from '@temporalio/worker';
+import { NativeConnection, Worker } from '@temporalio/worker';
 import { TUNING } from '../../apps/worker/worker.ts';
+import { createLog } from '../../libs/telemetry/log.ts';
+import { forwardTemporalLogs } from '../../libs/temporal/connect.ts';
 import { createNamespace } from '../support/namespace.ts';
 import { ROOT } from '../support/process.ts';
 
-Runtime.install({
-  logger: new DefaultLogger('ERROR'),
-  shutdownSignals: [],
-  telemetryOptions: { logging: { forward: {} } },
-});
+forwardTemporalLogs(createLog('error'));
 
 test("a worker outlives a freeze inside workflow code that is longer than the SDK's 5 s", async () => {
   const address = process.env.TEST_TEMPORAL_ADDRESS;

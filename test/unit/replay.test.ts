@@ -1,12 +1,11 @@
-import { DefaultLogger, Runtime, Worker } from '@temporalio/worker';
+import { Worker } from '@temporalio/worker';
+import { createLog } from '../../libs/telemetry/log.ts';
+import { forwardTemporalLogs } from '../../libs/temporal/connect.ts';
 import * as workflows from '../../workflows/index.ts';
 import { ROOT } from '../support/process.ts';
 import { historiesOf, releases, startOf } from '../support/releases.ts';
 
-Runtime.install({
-  logger: new DefaultLogger('ERROR', () => undefined),
-  telemetryOptions: { logging: { forward: {} } },
-});
+forwardTemporalLogs(createLog('silent'));
 
 /** The error of each history, by its file. */
 async function replay(histories) {
