@@ -95,11 +95,14 @@ export function systemCause(error: unknown): string {
   return 'connection lost';
 }
 
+/** Enough to find the place, in a text that must fit on one line of a log. */
+const FRAMES_SHOWN = 3;
+
 /** Says what went wrong without quoting anything. Of a bug it gives the class and the place, not the message. */
 export function describeFault(error: unknown): string {
   if (error instanceof Fault) return error.message;
   if (!(error instanceof Error)) return 'Unexpected value thrown';
-  const afterMessage = error.stack?.split(error.message || error.name).at(-1) ?? '';
-  const frames = afterMessage.match(/(?<=^ {4})at .*/gm) ?? [];
-  return [`Unexpected ${error.name}`, ...frames.slice(0, 3)].join(' ');
+  // The stack begins with the message, whose own lines may look like frames.
+  const frames = error.stack?.replace(error.message, '').match(/(?<=^ {4})at .*/gm) ?? [];
+  return [`Unexpected ${error.name}`, ...frames.slice(0, FRAMES_SHOWN)].join(' ');
 }
