@@ -10,7 +10,7 @@ import { findFormerOwners, type FormerOwner } from '../store/former-owners.ts';
 import { findOperation, findRecentUnder, findUnfinished } from '../store/operations.ts';
 import { linkToRun } from '../temporal/links.ts';
 import { describeOpenRun } from '../temporal/runs.ts';
-import { Services } from './services.ts';
+import type { Services } from './services.ts';
 
 /** A healthy run closes within this of its operation's end, which is sooner than a write gives up on it. */
 const CLOSING_MS = 1000;
@@ -90,6 +90,11 @@ async function findStrayRun({ db, temporal }: Sources, workflowId: string): Prom
     client && (await describeOpenRun(client, workflowId, undefined, ASK_TEMPORAL_MS).catch(() => undefined));
   const operation = typeof run?.operationId === 'string' && (await findOperation(db, run.operationId));
   if (!operation) return [];
-  const isClosing = operation.begun && Date.now() - Number(operation.finishedAt) < CLOSING_MS;
-  return isClosing ? [] : [{ ...operation, workflowId, runId: run.runId }];
+  return isClosing(operation) ? [] : [{ ...operation, workflowId, runId: run.runId }];
+}
+
+/** Judged by the database's clock alone, which this process's may differ from. */
+function isClosing({ begun, createdAt, finishedAt, ageSeconds }: Operation): boolean {
+  const now = createdAt.getTime() + ageSeconds * 1000;
+  return begun && finishedAt !== null && now - finishedAt.getTime() < CLOSING_MS;
 }

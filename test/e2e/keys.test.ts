@@ -400,6 +400,8 @@ test('a run that has outlived its operation is named too, even that of a further
       operationId: id,
       workflowUrl: expect.stringContaining(run.firstExecutionRunId),
     });
+    const env = { NODE_OPTIONS: `--import=${new URL('../support/slow-clock.js', import.meta.url)}` };
+    expect((await dibs.run(['inspect', 'username', name], env).ended).stdout).toContain(id);
     await run.terminate();
   }
 });
