@@ -1,7 +1,7 @@
 import type { Columns } from './columns.ts';
 import { csvRecords, type CsvRecord } from './csv-records.ts';
-import type { Text } from './encoding.ts';
 import { foldName, isKey } from './targets.ts';
+import type { Text } from './text.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
 export const DELIMITERS = [',', ';', '\t', '|'];

@@ -1,5 +1,5 @@
-import type { Text } from './encoding.ts';
 import { MAX_ROW_BYTES } from './row.ts';
+import { endingInNewline, linesIn, type Text } from './text.ts';
 
 export interface CsvRecord {
   line: number;
@@ -49,7 +49,7 @@ export function* csvRecords(text: Text, delimiter: string, dialect: Dialect = {}
   let quoteLine = 0;
   let bytes = 0;
 
-  for (const line of linesIn(text)) {
+  for (const line of linesIn(endingInNewline(text))) {
     if (bytes === 0 && isSimple(line)) {
       yield {
         ...record,
@@ -124,15 +124,4 @@ function unescape(token: string, delimiter: string, { backslash }: Dialect): str
   if (token === delimiter) return token;
   const character = backslash === 'all' ? ESCAPES[token.charAt(0)] : undefined;
   return character && character + token.slice(1);
-}
-
-/** Each line with its end, or as much of it as one piece has. */
-function* linesIn(text: Text): Generator<string> {
-  for (const piece of endingInNewline(text)) yield* piece.match(/[^\n]*\n|[^\n]+/g) ?? [];
-}
-
-/** Ends the last line, so that it needs no case of its own. If it was ended already, this adds a blank one. */
-export function* endingInNewline(text: Text): Generator<string> {
-  yield* text;
-  yield '\n';
 }

@@ -1,11 +1,11 @@
 import type { Columns } from './columns.ts';
 import { findHeader, unclosedQuote, withoutHeader, type Header } from './csv-header.ts';
 import { csvRecords, type CsvRecord, type Dialect } from './csv-records.ts';
-import type { Text } from './encoding.ts';
 import type { Product } from './products.ts';
 import type { Records } from './records.ts';
 import { tooLong, type RejectedRow, type Row } from './row.ts';
 import { foldName } from './targets.ts';
+import type { Text } from './text.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
 interface CsvOptions {

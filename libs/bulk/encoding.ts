@@ -1,9 +1,7 @@
 import iconv from 'iconv-lite';
 import type { Bytes } from './source.ts';
+import type { Text } from './text.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
-
-/** The text of a file in pieces, every line end made `\n`, from the start each time it is iterated. */
-export type Text = Iterable<string>;
 
 const SAVE_AS_CSV = 'Save it as "CSV UTF-8" and import that.';
 const NOT_TEXT = {

@@ -1,6 +1,6 @@
 import { Tokenizer, TokenParser, TokenType } from '@streamparser/json';
-import type { Text } from './encoding.ts';
 import { MAX_ROW_BYTES } from './row.ts';
+import { linesIn, type Text } from './text.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
 /** The text of one record. One that is over the limit has no `content`. */
@@ -49,19 +49,16 @@ function* tokensOf(text: Text): Generator<Token> {
     tokens.push((previous = token));
   };
 
-  for (const piece of text) {
-    for (const part of piece.match(/[^\n]*\n|[^\n]+/g) ?? []) {
-      let isBroken = false;
-      try {
-        tokenizer.write(part);
-      } catch {
-        isBroken = true;
-      }
-      yield* tokens.splice(0);
-      if (isBroken)
-        throw new UnreadableFile('The JSON is not valid here. Mend it, or export it again.', line);
-      if (part.endsWith('\n')) line++;
+  for (const part of linesIn(text)) {
+    let isBroken = false;
+    try {
+      tokenizer.write(part);
+    } catch {
+      isBroken = true;
     }
+    yield* tokens.splice(0);
+    if (isBroken) throw new UnreadableFile('The JSON is not valid here. Mend it, or export it again.', line);
+    if (part.endsWith('\n')) line++;
   }
   if (path.length > 0) throw new UnreadableFile('The JSON ends too early. The file is cut short.', line);
 }

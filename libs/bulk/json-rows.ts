@@ -1,12 +1,11 @@
 import { isObject } from '../model/data.ts';
 import type { Columns } from './columns.ts';
-import { endingInNewline } from './csv-records.ts';
-import type { Text } from './encoding.ts';
 import { documentRecords, outline, type JsonRecord } from './json-document.ts';
 import { parseJson } from './json-text.ts';
 import type { Records } from './records.ts';
 import { MAX_ROW_BYTES, tooLong, type Field, type RejectedRow, type Row } from './row.ts';
 import { isKey, type Target } from './targets.ts';
+import { endingInNewline, type Text } from './text.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
 export interface JsonFile {

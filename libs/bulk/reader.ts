@@ -1,7 +1,7 @@
 import { isObject } from '../model/data.ts';
 import { Columns } from './columns.ts';
 import { openCsv } from './csv-rows.ts';
-import { decode, type Text } from './encoding.ts';
+import { decode } from './encoding.ts';
 import { jsonRows, openJson, type JsonFile } from './json-rows.ts';
 import { parseJson } from './json-text.ts';
 import type { Product } from './products.ts';
@@ -11,6 +11,7 @@ import type { RejectedRow, Row } from './row.ts';
 import type { Bytes } from './source.ts';
 import { Survey } from './survey.ts';
 import type { KeyShapes } from './targets.ts';
+import type { Text } from './text.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
 /** As on the command line. */

@@ -1,7 +1,7 @@
 import { DELIMITERS, parseDelimiter, sampleOf } from './csv-header.ts';
-import type { Text } from './encoding.ts';
 import { OWN_CSV, PRODUCTS, type Product } from './products.ts';
 import { foldName } from './targets.ts';
+import type { Text } from './text.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
 /** A record's names and values. */

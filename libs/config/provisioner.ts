@@ -3,7 +3,7 @@ import type { ProvisionHandler } from '../client/resources.ts';
 import { attributeMap, findBadSources } from './attributes.ts';
 import { duration } from './duration.ts';
 import { endpoint } from './endpoint.ts';
-import { httpUrl } from './http-url.ts';
+import { baseUrl } from './http-url.ts';
 import { identifier, type KeyType } from './key-type.ts';
 import { oneOf } from './one-of.ts';
 
@@ -23,10 +23,6 @@ const common = {
 };
 
 const handler = z.custom<ProvisionHandler>((given) => typeof given === 'function', 'Give a function');
-
-const baseUrl = httpUrl
-  .refine((url) => !/[?#]/.test(url), 'Leave out the query and the fragment')
-  .transform((url) => url.replace(/\/+$/, ''));
 
 const keycloak = z
   .strictObject({

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { KeyValue } from '../keys/index.ts';
 import type { KeyType } from './key-type.ts';
+import { oneOf } from './one-of.ts';
 
 /** The account as it would be if the request succeeded. A reservation has no `data`. */
 export interface RuleInput {
@@ -74,10 +75,6 @@ export function findMisfit(
   return undefined;
 }
 
-// A union would answer a mistake inside a list rule with "invalid input", and lose its path.
-export const rule = z.custom<CustomRule | z.input<typeof listRule>>().transform((given, context) => {
-  if (typeof given === 'function') return given;
-  const parsed = listRule.safeParse(given);
-  for (const issue of parsed.error?.issues ?? []) context.addIssue({ ...issue });
-  return parsed.data ?? z.NEVER;
-});
+const customRule = z.custom<CustomRule>();
+
+export const rule = oneOf((given) => (typeof given === 'function' ? customRule : listRule));

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { duration } from './duration.ts';
-import { httpUrl } from './http-url.ts';
+import { baseUrl, httpUrl } from './http-url.ts';
 import type { KeyType } from './key-type.ts';
 import type { ProvisionerEntry } from './provisioner.ts';
 
@@ -27,10 +27,7 @@ export const signUp = z.strictObject({
   keys: z.array(z.string()).default(['email', 'username']),
   from: sender.optional(),
   /** Where browsers reach Dibs. Links in mail come from this, never from a request's Host header. */
-  publicUrl: httpUrl
-    .refine((url) => !/[?#]/.test(url), 'Leave out the query and the fragment')
-    .transform((url) => url.replace(/\/+$/, ''))
-    .optional(),
+  publicUrl: baseUrl.optional(),
   /** Asks for a password at the code step, and hands it to the provisioners as the secret `password`. */
   password: z.boolean().default(false),
   /** Where the page sends the person once the account exists. */
