@@ -2,7 +2,7 @@ import { callsProvisioners } from '../model/calls.ts';
 import type { Idempotency } from '../model/operation.ts';
 import type { Outcome } from '../model/outcome.ts';
 import type { Plan } from '../model/plan.ts';
-import type { Decision } from '../registry/planner.ts';
+import type { Decision } from '../registry/decision.ts';
 import type { Transaction } from '../store/database.ts';
 import { writeOutcomes } from '../telemetry/metrics.ts';
 import { LATE, within } from '../telemetry/patience.ts';

@@ -2,7 +2,8 @@ import { refuse, type Outcome } from '../model/outcome.ts';
 import type { Sql, Transaction } from '../store/database.ts';
 import { duplicateEvent, findOpenDuplicate, keepPair } from '../store/duplicates.ts';
 import { appendEvents } from '../store/events.ts';
-import type { Decision, Planner } from './planner.ts';
+import type { Decision } from './decision.ts';
+import type { Planner } from './planner.ts';
 
 export const NO_SUCH_CASE = refuse('not_found', 'No open case has this id. It may have been resolved.');
 

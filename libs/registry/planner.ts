@@ -2,16 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Config } from '../config/config.ts';
 import { planProvisioners } from '../model/calls.ts';
 import { MAX_DATA_BYTES, mergePatch, sizeOf } from '../model/data.ts';
-import type { Operation } from '../model/operation.ts';
-import {
-  conflict,
-  NO_SUCH_ACCOUNT,
-  refuse,
-  refuseConflicts,
-  refuseInvalid,
-  type Outcome,
-  type Violation,
-} from '../model/outcome.ts';
+import { conflict, NO_SUCH_ACCOUNT, refuse, refuseInvalid } from '../model/outcome.ts';
 import type { Plan } from '../model/plan.ts';
 import type { Secrets } from '../model/secrets.ts';
 import { findHeld, flattenKeys } from '../model/slots.ts';
@@ -19,17 +10,11 @@ import { findAccount, findOpenAccount, findVersion } from '../store/accounts.ts'
 import type { Sql } from '../store/database.ts';
 import { findUnfinishedOf } from '../store/operations.ts';
 import { findKeysAtClosure } from '../store/retentions.ts';
-import type { Checker, Findings } from './checker.ts';
+import type { Checker } from './checker.ts';
+import { decide, type Decision } from './decision.ts';
 import type { Draft } from './draft.ts';
 import { givingUp, nextVersion, taking, type Retaining } from './plan-parts.ts';
 import { planProvisioning } from './secrets.ts';
-
-/** The answer, if no work is needed to know it. Otherwise the plan, and the operations in flight that are in its way. */
-export type Decision =
-  | Outcome
-  | { kind: 'planned'; plan: Plan; busy: Violation[] }
-  // An earlier request is doing this very work, or has done it.
-  | { kind: 'begun'; operation: Operation };
 
 /** The versions of an account that the caller is willing to change. Any, if not given. */
 export type Expected = number[] | undefined;
@@ -53,11 +38,6 @@ const TOO_MUCH_DATA = refuseInvalid([
 ]);
 
 const STALE = refuse('precondition_failed', 'The account has changed. Read it again, and send its new ETag.');
-
-export function decide({ broken, conflicts, onlyBusy }: Findings, plan: Plan): Decision {
-  if (broken.length > 0) return refuseInvalid([...broken, ...conflicts]);
-  return onlyBusy ? { kind: 'planned', plan, busy: conflicts } : refuseConflicts(conflicts);
-}
 
 /** Turns each kind of write into a decision, from the state of the database at this moment. */
 export class Planner {

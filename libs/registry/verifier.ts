@@ -15,12 +15,13 @@ import type { Secrets } from '../model/secrets.ts';
 import type { Channel, TypedDraft, Verification } from '../model/verification.ts';
 import { findOpenAccount } from '../store/accounts.ts';
 import { findRivalClaims } from '../store/claims.ts';
-import { Database, type Transaction } from '../store/database.ts';
+import type { Database, Transaction } from '../store/database.ts';
 import { findByIdempotencyKey, findConfirmation, rememberOutcome } from '../store/operations.ts';
 import { countWrongTry, endVerification, findEarlierHold, lockVerification } from '../store/verifications.ts';
 import type { Checker } from './checker.ts';
 import { isCodeOf } from './code.ts';
-import { decide, type Decision, type Planner } from './planner.ts';
+import { decide, type Decision } from './decision.ts';
+import type { Planner } from './planner.ts';
 
 /** With six digits, an attempt falls to guessing once in 200,000. */
 const MAX_WRONG_TRIES = 5;
