@@ -91,7 +91,7 @@ export function* documentRecords(text: Text, records?: string): Generator<JsonRe
     throw new UnreadableFile(`--records names ${excerpt(records ?? '')}, where the document has no list.`);
 }
 
-export interface Outline {
+interface Outline {
   /** The first document's own members. */
   names: string[];
   /** Where it has lists of objects. */

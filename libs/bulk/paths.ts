@@ -9,7 +9,7 @@ export function asPair(item: unknown): { name: string; value: unknown } | undefi
 }
 
 /** A value within a document, and how to take it out of there. */
-export interface Found {
+interface Found {
   value: unknown;
   remove(): void;
 }

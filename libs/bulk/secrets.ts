@@ -25,7 +25,10 @@ const SECRET_FORMS = [
 const BARE_FORM = /^(?:(?=.*[a-f])(?:[\da-f]{32}|[\da-f]{40}|[\da-f]{64}|[\da-f]{128}))$/i;
 const BARE_SEED = /^(?=.*\d)(?=.*[A-Z])[A-Z2-7]{32,}=*$/;
 const ID_NAME = /(?:^| )(?:id|[ug]?uid|ref|sub|sku)s?$/;
+/** Shorter text has none of these forms, and is spared the search. */
 const SHORTEST_FORM = 12;
+/** A PIN has four digits or more. */
+const SMALLEST_PIN = 1000;
 const MAY_BE_JSON = /^\s*[{[]/;
 
 const wordsOf = (name: string) =>
@@ -36,11 +39,14 @@ const wordsOf = (name: string) =>
     .trim();
 
 const verdicts = new Map<string, boolean>();
+/** JSON may have other names in every record. */
 const MAX_VERDICTS = 10_000;
+/** Only a name's end decides, so this bounds the search in a very long one. */
+const NAME_END_CHARACTERS = 100;
 
 export function isSecretName(name: string): boolean {
   if (verdicts.size >= MAX_VERDICTS) verdicts.clear();
-  const verdict = verdicts.get(name) ?? SECRET_NAME.test(wordsOf(name.slice(-100)));
+  const verdict = verdicts.get(name) ?? SECRET_NAME.test(wordsOf(name.slice(-NAME_END_CHARACTERS)));
   verdicts.set(name, verdict);
   return verdict;
 }
@@ -51,7 +57,7 @@ function isSecret(name: string, value: unknown): boolean {
     value === null ||
     value === '' ||
     typeof value === 'boolean' ||
-    (typeof value === 'number' && value < 1000)
+    (typeof value === 'number' && value < SMALLEST_PIN)
   )
     return false;
   if (isSecretName(name)) return typeof value !== 'string' || !/^(?:true|false|[tf])$/i.test(value);

@@ -9,7 +9,7 @@ const WITH_UNIT = /^\d+(\.\d+)? ?[a-z]+$/i;
 
 /** Milliseconds, or NaN for anything that is not a duration such as '30s', '15m' or '7d'. */
 export function parseDuration(text: unknown): number {
-  const valid = typeof text === 'string' && text.length < 32 && WITH_UNIT.test(text);
+  const valid = typeof text === 'string' && WITH_UNIT.test(text);
   const parsed = valid ? Math.round(ms(text as ms.StringValue)) : NaN;
   return parsed <= MAX_DURATION_MS ? parsed : NaN;
 }

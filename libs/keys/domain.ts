@@ -12,7 +12,7 @@ const DOMAIN_CHARACTERS = /^[a-zA-Z\d.\P{ASCII}-]+$/u;
 /** Labels that UTS #46 only lower-cases. A double hyphen may be Punycode, so it takes the long way. */
 const PLAIN_DOMAIN = /^(?!.*--)(?=.{1,253}$)(?:[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?(?:\.(?!$)|$))+$/i;
 
-export interface Domain {
+interface Domain {
   ascii: string;
   unicode: string;
 }

@@ -6,8 +6,6 @@ import { strictEmailForm } from './strict-likeness.ts';
 import { INVISIBLE } from './unicode-tables.ts';
 import { pattern } from './unicode.ts';
 
-export { internationalDomain, plainDomain } from './domain.ts';
-
 /** What SMTP promises to carry (RFC 5321 section 4.5.3.1). */
 const MAX_LOCAL_BYTES = 64;
 export const MAX_ADDRESS_BYTES = 254;

@@ -33,8 +33,11 @@ export type Digest = (text: string) => string;
 /** A workflow ID holds 255 bytes on PostgreSQL, and the type's name and a scope's digest need the rest. */
 const MAX_READABLE_KEY_BYTES = 160;
 
+/** 128 bits: too many for two keys to meet, and as many as an imported account's UUID needs. */
+const DIGEST_HEX_DIGITS = 32;
+
 export function createDigest(secret: string): Digest {
-  return (text) => createHmac('sha256', secret).update(text).digest('hex').slice(0, 32);
+  return (text) => createHmac('sha256', secret).update(text).digest('hex').slice(0, DIGEST_HEX_DIGITS);
 }
 
 /** Scopes are compared as keys of the kind `exact`. */

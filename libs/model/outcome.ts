@@ -31,7 +31,7 @@ export interface Refusal {
 /** How a write ended. Outcomes are stored, so their shapes can be added to but not changed. */
 export type Outcome =
   | { kind: 'created' | 'changed'; account: Account }
-  // A stored outcome has no `reservation` values: they would outlive the reservation.
+  // A stored outcome has no `held`: its values would outlive the reservation.
   | {
       kind: 'reserved' | 'extended';
       id: string;

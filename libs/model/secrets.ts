@@ -34,13 +34,18 @@ export function unseal(sealed: string, keys: string[]): Secrets | undefined {
   return undefined;
 }
 
+/** A shorter one is hidden only as a whole word, or "pass" would garble every message about a password. */
+const SHORTEST_DISTINCT_SECRET = 8;
+
 /** A careless provisioner may quote the password that it refuses, as it is or as JSON. */
 export function redact(text: string, secrets: Secrets = {}): string {
   const spellings = Object.values(secrets).flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1)]);
-  // Only whole words, or the password "pass" would garble every message about a password.
   return spellings.reduce((rest, secret) => {
     const literal = secret.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
-    return rest.replace(new RegExp(secret.length < 8 ? `(?<!\\w)${literal}(?!\\w)` : literal, 'g'), '***');
+    return rest.replace(
+      new RegExp(secret.length < SHORTEST_DISTINCT_SECRET ? `(?<!\\w)${literal}(?!\\w)` : literal, 'g'),
+      '***',
+    );
   }, text);
 }
 

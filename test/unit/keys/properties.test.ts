@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import addressparser from 'nodemailer/lib/addressparser';
-import { internationalDomain, plainDomain } from '../../../libs/keys/email.ts';
+import { internationalDomain, plainDomain } from '../../../libs/keys/domain.ts';
 import { normalize, SIMPLE_KINDS, usernameVariants } from '../../../libs/keys/index.ts';
 import { internationalNameKey, nameKey } from '../../../libs/keys/name.ts';
 import { internationalUsernameKey, usernameKey } from '../../../libs/keys/username.ts';
