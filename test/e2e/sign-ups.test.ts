@@ -51,6 +51,15 @@ test('a browser signs up with no API key, and is shown no way into the API', asy
   expect(await proxied.owner('email', 'new@example.com')).toEqual(confirmed.body);
 });
 
+test.each(['/public', '/Public'])(
+  "an Idempotency-Key sent to %s uses up none of the API's",
+  async (prefix) => {
+    const headers = { 'Idempotency-Key': `order-${++serial}`, Prefer: 'wait=60' };
+    expect((await visitor().post(`${prefix}/sign-ups`, form(), headers)).status).toBe(201);
+    expect((await proxied.post('/v1/accounts', form(), headers)).status).toBe(201);
+  },
+);
+
 test("the routes take the form's keys, all of them, and nothing else", async () => {
   for (const path of ['/public/sign-ups', '/public/checks']) {
     for (const extra of [

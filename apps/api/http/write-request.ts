@@ -1,12 +1,12 @@
-import type { Request, Response } from 'express';
+import type { Response } from 'express';
 import { isObject } from '../../../libs/model/data.ts';
 import type { Digest } from '../../../libs/model/key.ts';
 import type { Idempotency } from '../../../libs/model/operation.ts';
 import { DEFAULT_WAIT_MS, type WriteRequest } from '../../../libs/operations/request.ts';
 import type { Expected } from '../../../libs/registry/planner.ts';
-import { noteInLog } from '../http/observe.ts';
-import { reject } from '../http/problem.ts';
 import { callerOf } from './api-keys.ts';
+import { noteInLog } from './observe.ts';
+import { reject } from './problem.ts';
 
 /** Proxies commonly give up on a request at about a minute. */
 const MAX_WAIT_MS = 60_000;
@@ -15,7 +15,7 @@ const MAX_IDEMPOTENCY_KEY_LENGTH = 255;
 export function readWriteRequest(response: Response, digest: Digest): WriteRequest {
   const wait = /(?:^|,)\s*wait\s*=\s*"?(\d+)/i.exec(response.req.get('Prefer') ?? '')?.[1];
   return {
-    idempotency: readIdempotency(response.req, digest),
+    idempotency: readIdempotency(response, digest),
     actor: callerOf(response)?.name,
     deadline: Date.now() + (wait ? Math.min(Number(wait) * 1000, MAX_WAIT_MS) : DEFAULT_WAIT_MS),
     isAbandoned: () => response.closed,
@@ -23,7 +23,8 @@ export function readWriteRequest(response: Response, digest: Digest): WriteReque
   };
 }
 
-function readIdempotency(request: Request, digest: Digest): Idempotency | undefined {
+function readIdempotency(response: Response, digest: Digest): Idempotency | undefined {
+  const request = response.req;
   const key = request.get('Idempotency-Key');
   if (key === undefined) return undefined;
   const { text, otherSpelling } = readSpelling(key);
@@ -38,7 +39,7 @@ function readIdempotency(request: Request, digest: Digest): Idempotency | undefi
   const body: unknown = isObject(request.body) ? { ...request.body, secrets: undefined } : request.body;
   const asked = JSON.stringify([method, path, query, request.get('If-Match'), body], inFieldOrder);
   // Anyone may call the public routes, so their keys must not be able to use up those of the API's own callers.
-  const caller = path.startsWith('/public/') ? 'public' : 'api';
+  const caller = callerOf(response) ? 'api' : 'public';
   const digestOf = (spelling: string) => digest(`${caller} ${spelling}`);
   return { key: digestOf(key), alias: digestOf(otherSpelling), request: digest(asked) };
 }
