@@ -1,15 +1,10 @@
-import { readFileSync } from 'node:fs';
 import { Controller, Get, Param, Res } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
 import type { Response } from 'express';
 import type { KeyType } from '../../../libs/config/key-type.ts';
 import { Services } from '../../../libs/operations/services.ts';
-import { reject } from '../http/problem.ts';
+import { WebPage } from '../http/web-page.ts';
 import { formOf } from './form.ts';
-
-const read = (file: string) => readFileSync(new URL(`page/${file}`, import.meta.url), 'utf8');
-
-const ASSETS = ['page.js', 'attempts.js', 'fields.js', 'requests.js', 'page.css', 'icon.svg'];
 
 const VERBATIM = 'autocapitalize="none" autocorrect="off" spellcheck="false"';
 const INPUTS: Partial<Record<KeyType['kind'], string>> = {
@@ -47,29 +42,24 @@ const onwardLink = (url: string) =>
 @Controller('sign-up')
 @ApiExcludeController()
 export class SignUpPageController {
-  private readonly html: string;
-  private readonly assets = new Map(ASSETS.map((file) => [file, read(file)]));
+  private readonly webPage: WebPage;
 
   constructor({ config }: Services) {
     const { password, redirect } = config.signUp ?? {};
-    const parts: Record<string, string> = {
+    this.webPage = new WebPage(new URL('page/page.html', import.meta.url), {
       fields: formOf(config).map(field).join(''),
       password: password ? PASSWORD_FIELD : '',
       onward: redirect ? onwardLink(redirect) : '',
-    };
-    this.html = read('page.html').replace(/<!-- (\w+) -->/g, (_, name: string) => parts[name] ?? '');
+    });
   }
 
   @Get()
   page(@Res() response: Response): void {
-    // The page's addresses are relative, so that it works under a proxy's prefix. A trailing slash would shift them.
-    if (response.req.path.endsWith('/')) response.redirect('../sign-up');
-    else response.type('html').send(this.html);
+    this.webPage.send(response);
   }
 
   @Get(':file')
   asset(@Param('file') file: string, @Res() response: Response): void {
-    const text = this.assets.get(file) ?? reject(404, 'The page has no such file.');
-    response.type(file).send(text);
+    this.webPage.sendAsset(response, file);
   }
 }
