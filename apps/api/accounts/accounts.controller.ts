@@ -45,7 +45,7 @@ export class AccountsController {
     @Body({ schema: createBody }) body: CreateBody,
     @Res() response: Response,
   ): Promise<void> {
-    this.writes.send(response, await this.writes.operate(response, () => this.planner.create(body)));
+    await this.writes.operate(response, () => this.planner.create(body));
   }
 
   @Get()
@@ -89,7 +89,7 @@ export class AccountsController {
   ) {
     const merge = Boolean(response.req.is(MERGE_PATCH));
     const decide = () => this.planner.change(id, { ...body, merge }, readIfMatch(response));
-    this.writes.send(response, await this.writes.operate(response, decide));
+    await this.writes.operate(response, decide);
   }
 
   @Post(':id/restore')
@@ -103,7 +103,7 @@ export class AccountsController {
     @Res() response: Response,
   ) {
     const decide = () => this.planner.restore(id, body, readIfMatch(response));
-    this.writes.send(response, await this.writes.operate(response, decide));
+    await this.writes.operate(response, decide);
   }
 
   @Delete(':id')
@@ -120,6 +120,6 @@ export class AccountsController {
       query.keep === undefined ? undefined : [query.keep].flat().flatMap((types) => types.split(','));
     const decide = () =>
       this.planner.close(id, { ...query, erase: query.erase === 'true', keep }, readIfMatch(response));
-    this.writes.send(response, await this.writes.operate(response, decide));
+    await this.writes.operate(response, decide);
   }
 }

@@ -46,7 +46,7 @@ export class DuplicatesController {
   @Documented('Keep both accounts, and never mark the pair again', 204)
   @Repeatable()
   async keepDuplicate(@Id() id: string, @Res() response: Response): Promise<void> {
-    this.writes.send(response, await this.writes.transact(response, (tx) => keep(tx, id)));
+    await this.writes.transact(response, (tx) => keep(tx, id));
   }
 
   @Post(':id/discard')
@@ -55,6 +55,6 @@ export class DuplicatesController {
   @Awaited()
   async discardDuplicate(@Id() id: string, @Res() response: Response): Promise<void> {
     const decide = () => planDiscard(this.services.db, this.planner, id);
-    this.writes.send(response, await this.writes.operate(response, decide));
+    await this.writes.operate(response, decide);
   }
 }

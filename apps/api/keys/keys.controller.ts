@@ -34,6 +34,6 @@ export class KeysController {
   @Refuses(404, 409)
   async endRetention(@Query({ schema: keyQuery }) query: KeyQuery, @Res() response: Response): Promise<void> {
     const { wanted } = readKeyQuery(this.services.config, query);
-    this.writes.send(response, await this.writes.transact(response, (tx) => endRetention(tx, wanted)));
+    await this.writes.transact(response, (tx) => endRetention(tx, wanted));
   }
 }

@@ -108,10 +108,7 @@ export class ListsController {
     return this.edit(response, (tx) => removeEntry(tx, list, value));
   }
 
-  private async edit(response: Response, change: (tx: Transaction) => Promise<void>): Promise<void> {
-    this.writes.send(
-      response,
-      await this.writes.transact(response, (tx) => change(tx).then(() => ({ kind: 'done' }))),
-    );
+  private edit(response: Response, change: (tx: Transaction) => Promise<void>): Promise<void> {
+    return this.writes.transact(response, (tx) => change(tx).then(() => ({ kind: 'done' })));
   }
 }

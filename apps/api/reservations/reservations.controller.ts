@@ -55,10 +55,13 @@ export class ReservationsController {
     @Body({ schema: createBody }) { ttlSeconds, ...draft }: CreateBody,
     @Res() response: Response,
   ) {
-    const answer = await this.writes.operate(response, () => this.planner.reserve(draft, ttlSeconds));
-    this.writes.send(
+    await this.writes.operate(
       response,
-      answer.kind === 'reserved' ? { ...answer, held: await this.asked(draft) } : answer,
+      () => this.planner.reserve(draft, ttlSeconds),
+      async (answer) =>
+        this.writes.replyTo(
+          answer.kind === 'reserved' ? { ...answer, held: await this.asked(draft) } : answer,
+        ),
     );
   }
 
@@ -81,10 +84,13 @@ export class ReservationsController {
     @Body({ schema: extendBody }) body: ExtendBody,
     @Res() response: Response,
   ) {
-    const answer = await this.writes.transact(response, (tx) => extend(tx, id, body.ttlSeconds));
-    this.writes.send(
+    await this.writes.transact(
       response,
-      answer.kind === 'extended' ? await withHeldKeys(this.services.db, answer) : answer,
+      (tx) => extend(tx, id, body.ttlSeconds),
+      async (answer) =>
+        this.writes.replyTo(
+          answer.kind === 'extended' ? await withHeldKeys(this.services.db, answer) : answer,
+        ),
     );
   }
 
@@ -94,7 +100,7 @@ export class ReservationsController {
   @Repeatable()
   @Refuses(409)
   async releaseReservation(@Id() id: string, @Res() response: Response): Promise<void> {
-    this.writes.send(response, await this.writes.transact(response, (tx) => release(tx, id)));
+    await this.writes.transact(response, (tx) => release(tx, id));
   }
 
   /** A repeat brings the same values with it, so it gets the same answer even after Dibs has dropped them. */

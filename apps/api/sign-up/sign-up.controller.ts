@@ -6,6 +6,7 @@ import type { KeyType } from '../../../libs/config/key-type.ts';
 import { MAIL_NOT_SET_UP } from '../../../libs/mail/mailer.ts';
 import { accountSchema } from '../../../libs/model/account.ts';
 import { refuseInvalid } from '../../../libs/model/outcome.ts';
+import type { Answer } from '../../../libs/operations/request.ts';
 import { Services } from '../../../libs/operations/services.ts';
 import { Checker } from '../../../libs/registry/checker.ts';
 import { checkResult, dryRun, type CheckResult } from '../../../libs/registry/dry-run.ts';
@@ -14,7 +15,6 @@ import { Id, keys } from '../http/fields.ts';
 import { HttpWrites } from '../http/http-writes.ts';
 import { Awaited, Documented, Refuses, Repeatable } from '../http/openapi.ts';
 import { reject } from '../http/problem.ts';
-import { send } from '../http/reply.ts';
 import { attemptSchema, confirmBody, type ConfirmBody } from '../verifications/verifications.schemas.ts';
 import { fillBlanks, findUnasked, formOf } from './form.ts';
 import { pendingSchema, replyInPublic } from './public-reply.ts';
@@ -32,6 +32,7 @@ const NO_PASSWORD = refuseInvalid([
 export class SignUpController {
   private readonly form: KeyType[];
   private readonly limits: RateLimits;
+  private readonly inPublic = (answer: Answer) => replyInPublic(answer, this.form);
 
   constructor(
     private readonly services: Services,
@@ -74,7 +75,7 @@ export class SignUpController {
     await this.limits.countRequest(response.req);
     const unasked = findUnasked(this.form, keys);
     let counted: Promise<void> | undefined;
-    const answer = await this.writes.operate(response, async () => {
+    const decide = async () => {
       if (unasked.length > 0) return refuseInvalid(unasked);
       const decision = await this.verifier.start('public', { keys: fillBlanks(this.form, keys) });
       // Counted here and once, so that a repeat, a typing mistake or a taken name uses nothing up.
@@ -82,8 +83,8 @@ export class SignUpController {
         await (counted ??= this.limits.countSignUp(response.req, decision.plan.verification.email));
       }
       return decision;
-    });
-    send(response, replyInPublic(answer, this.form));
+    };
+    await this.writes.operate(response, decide, this.inPublic);
   }
 
   @Post('sign-ups/:id/confirm')
@@ -96,10 +97,12 @@ export class SignUpController {
   ) {
     await this.limits.countRequest(response.req);
     const lacksPassword = this.services.config.signUp?.password && !body.secrets?.password;
-    const answer = await this.writes.operate(response, async (idempotency) =>
-      lacksPassword ? NO_PASSWORD : this.verifier.confirm('public', id, body, idempotency),
+    await this.writes.operate(
+      response,
+      async (idempotency) =>
+        lacksPassword ? NO_PASSWORD : this.verifier.confirm('public', id, body, idempotency),
+      this.inPublic,
     );
-    send(response, replyInPublic(answer, this.form));
   }
 
   @Delete('sign-ups/:id')
@@ -108,7 +111,6 @@ export class SignUpController {
   @Refuses(409)
   async withdrawSignUp(@Id() id: string, @Res() response: Response): Promise<void> {
     await this.limits.countRequest(response.req);
-    const answer = await this.writes.transact(response, (tx) => this.verifier.withdraw(tx, 'public', id));
-    send(response, replyInPublic(answer, this.form));
+    await this.writes.transact(response, (tx) => this.verifier.withdraw(tx, 'public', id), this.inPublic);
   }
 }

@@ -35,7 +35,7 @@ export class VerificationsController {
     @Res() response: Response,
   ): Promise<void> {
     if (!this.services.mailer) reject(501, MAIL_NOT_SET_UP);
-    this.writes.send(response, await this.writes.operate(response, () => this.verifier.start('api', body)));
+    await this.writes.operate(response, () => this.verifier.start('api', body));
   }
 
   @Post(':id/confirm')
@@ -48,10 +48,7 @@ export class VerificationsController {
     @Body({ schema: confirmBody }) body: ConfirmBody,
     @Res() response: Response,
   ) {
-    const answer = await this.writes.operate(response, (idempotency) =>
-      this.verifier.confirm('api', id, body, idempotency),
-    );
-    this.writes.send(response, answer);
+    await this.writes.operate(response, (idempotency) => this.verifier.confirm('api', id, body, idempotency));
   }
 
   @Delete(':id')
@@ -60,7 +57,6 @@ export class VerificationsController {
   @Repeatable()
   @Refuses(409)
   async withdrawVerification(@Id() id: string, @Res() response: Response): Promise<void> {
-    const answer = await this.writes.transact(response, (tx) => this.verifier.withdraw(tx, 'api', id));
-    this.writes.send(response, answer);
+    await this.writes.transact(response, (tx) => this.verifier.withdraw(tx, 'api', id));
   }
 }

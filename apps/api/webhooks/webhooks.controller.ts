@@ -10,6 +10,7 @@ import { Id } from '../http/fields.ts';
 import { HttpWrites } from '../http/http-writes.ts';
 import { Documented, Refuses, Repeatable } from '../http/openapi.ts';
 import { pageOf, type Page } from '../http/page.ts';
+import { replyTo, send } from '../http/reply.ts';
 
 const webhookSchema = z
   .object({
@@ -82,7 +83,7 @@ export class WebhooksController {
   }
 
   private async change(id: string, response: Response, work: (tx: Transaction) => Promise<Outcome>) {
-    const answer = this.hosts.has(id) ? await this.writes.transact(response, work) : NO_SUCH_WEBHOOK;
-    this.writes.send(response, answer);
+    if (this.hosts.has(id)) await this.writes.transact(response, work);
+    else send(response, replyTo(NO_SUCH_WEBHOOK));
   }
 }
