@@ -1,4 +1,3 @@
-import { findUnshared } from '../../libs/config/key-type.ts';
 import { smtpMailer, type Mailer } from '../../libs/mail/mailer.ts';
 import type { Services } from '../../libs/operations/services.ts';
 import { assertSecretsKey } from '../../libs/registry/secrets.ts';
@@ -12,7 +11,7 @@ import { startApi } from '../api/api.ts';
 import { startWorker } from '../worker/worker.ts';
 import type { Environment } from './environment.ts';
 import type { Lifetime } from './lifetime.ts';
-import { findWarnings } from './warnings.ts';
+import { logWarnings } from './warnings.ts';
 
 export type Role = 'all' | 'api' | 'worker';
 
@@ -31,19 +30,12 @@ export async function startService(
   lifetime.onStop(() => db.close());
   await registerKeyTypes(db, config.keys);
 
-  for (const types of findUnshared(config.keys)) {
-    log.warn(
-      { types },
-      "Two accounts can own one value under these types. Set 'sharesWith' to one's name, or to null if that is meant",
-    );
-  }
-
   forwardTemporalLogs(log);
   // The connection ends with the process. Closing it would fail while a worker that could not drain still holds it.
   const { connection, client: temporal } = await connectTemporal(settings);
   const mailer = settings.SMTP_URL ? smtpMailer(settings.SMTP_URL, config, log) : withoutSmtp;
   const services: Services = { config, settings, db, temporal, log, mailer, digest: await loadDigest(db) };
-  for (const warning of await findWarnings(services)) log.warn(warning);
+  await logWarnings(services);
 
   if (role !== 'api') {
     const worker = await startWorker(services, connection);

@@ -1,5 +1,6 @@
 // What Dibs can start with, but an operator should mend.
 import { isLoopback } from '../../infra/embedded/ports.ts';
+import { findUnshared } from '../../libs/config/key-type.ts';
 import { MAIL_NOT_SET_UP } from '../../libs/mail/mailer.ts';
 import type { Services } from '../../libs/operations/services.ts';
 import { readSetting } from '../../libs/store/server.ts';
@@ -8,7 +9,18 @@ import { findGoneTypes } from '../../libs/store/type-names.ts';
 /** As Standard Webhooks asks. */
 const SECRET_BYTES = { min: 24, max: 64 };
 
-export async function findWarnings({ db, config, settings, mailer }: Services): Promise<string[]> {
+export async function logWarnings(services: Services): Promise<void> {
+  const { config, log } = services;
+  for (const types of findUnshared(config.keys)) {
+    log.warn(
+      { types },
+      "Two accounts can own one value under these types. Set 'sharesWith' to one's name, or to null if that is meant",
+    );
+  }
+  for (const warning of await findWarnings(services)) log.warn(warning);
+}
+
+async function findWarnings({ db, config, settings, mailer }: Services): Promise<string[]> {
   const encoding = await readSetting(db, 'server_encoding');
   const signers = [
     ...config.webhooks.map((entry, index) => ({ path: `webhooks.${index}`, entry })),

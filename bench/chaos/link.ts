@@ -4,7 +4,7 @@ import { pipeline, Transform } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LOOPBACK } from '../../infra/embedded/ports.ts';
 
-export type Direction = 'requests' | 'replies';
+type Direction = 'requests' | 'replies';
 
 /** One process's way to one server: a proxy on loopback that can be cut, or blocked in one direction. */
 export class Link {

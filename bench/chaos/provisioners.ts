@@ -19,7 +19,7 @@ const REFUSES = 1;
 const FAILS_BEFORE_APPLYING = 1;
 const FAILS_AFTER_APPLYING = 1;
 
-export type Mishap = 'lose reply' | 'delay reply' | 'delay call';
+type Mishap = 'lose reply' | 'delay reply' | 'delay call';
 
 type Call = ProvisionerCall & { secrets?: { password: string } };
 

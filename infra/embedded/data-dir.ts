@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 import { identify, readLiveRecord, writeRecord, type ProcessIdentity } from './process-identity.ts';
 
 /** Where a running `dibs dev` keeps its servers, for the other commands. */
-export interface Running {
+interface Running {
   databaseUrl: string;
   schema?: string;
   temporalAddress: string;
@@ -14,7 +14,7 @@ export interface Running {
   configFile?: string | undefined;
 }
 
-export interface DataDirLock {
+interface DataDirLock {
   publish(running: Running): void;
   release(): Promise<void>;
 }

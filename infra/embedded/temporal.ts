@@ -10,7 +10,7 @@ import { findTemporalCli } from './temporal-cli.ts';
 /** A server that is still starting may hold a call instead of refusing it. */
 const PROBE_TIMEOUT_MS = 2_000;
 
-export interface TemporalOptions {
+interface TemporalOptions {
   dataDir: string;
   port: number;
   /** Without it, there is no Web UI. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Connection } from '@temporalio/client';
 import { probeNamespace } from '../../infra/embedded/temporal.ts';
+import { until } from './until.ts';
 
 /** The shortest that a server accepts. */
 const RETENTION_SECONDS = 86_400;
@@ -24,13 +24,5 @@ export async function createNamespace(address: string): Promise<string> {
     await connection.close();
   }
 
-  for (;;) {
-    try {
-      await probeNamespace(address, namespace);
-      return namespace;
-    } catch (error) {
-      if (Date.now() > deadline) throw error;
-      await sleep(50);
-    }
-  }
+  return until(() => probeNamespace(address, namespace).then(() => namespace), deadline - Date.now());
 }

@@ -3,6 +3,7 @@ import { accountId } from '../../../libs/model/account.ts';
 import { accountData } from '../../../libs/model/data.ts';
 import { keyChanges, keyLists, override, scope, secrets, uuid } from '../http/fields.ts';
 import { pageQuery } from '../http/page.ts';
+import { keyQuery } from '../keys/key-query.ts';
 
 const reservation = uuid.optional().describe('Lets the request take the keys that this reservation holds.');
 
@@ -49,11 +50,7 @@ export const changeBody = z
   .meta({ id: 'AccountChange', example: { keys: { username: 'mira.k' } } });
 
 export const listQuery = pageQuery
-  .extend({
-    type: z.string().optional(),
-    value: z.string().optional().describe('Any spelling of the key. For a composite key, its parts as JSON.'),
-    scope: z.string().optional(),
-  })
+  .extend(keyQuery.partial().shape)
   .refine(
     ({ type, value, scope }) => (type === undefined ? (value ?? scope) === undefined : value !== undefined),
     'To look up a key, give both its type and its value',

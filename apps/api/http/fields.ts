@@ -9,6 +9,10 @@ import { isObject } from '../../../libs/model/data.ts';
 /** Each key after the first costs a workflow. */
 const MAX_KEYS = 10;
 
+/** Room for a password or a token under a short name. A secret is no place for a document. */
+const MAX_SECRET_LENGTH = 4096;
+const MAX_SECRET_NAME_LENGTH = 40;
+
 const keysOf = <Value extends z.ZodType>(value: Value) =>
   z.preprocess(
     (keys, context) => {
@@ -55,7 +59,7 @@ export const uuid = z.guid('Use the id that Dibs gave').toLowerCase();
 export const Id = (schema: z.ZodType = uuid) => Param('id', { schema });
 
 export const secrets = z
-  .record(z.string().max(40), z.string().min(1).max(4096))
+  .record(z.string().max(MAX_SECRET_NAME_LENGTH), z.string().min(1).max(MAX_SECRET_LENGTH))
   .meta({ id: 'Secrets' })
   .optional()
   .describe('For the provisioners that list them, such as `password`. Dibs does not keep them.');

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { violation, type Answer, type History, type Violation, type Write } from './history.ts';
 
-export const isSuccess = ({ status }: Answer) => status >= 200 && status < 300 && status !== 202;
+const isSuccess = ({ status }: Answer) => status >= 200 && status < 300 && status !== 202;
 
 /** Most often, the write succeeded and its account has been erased since. */
-export const isGone = ({ status }: Answer) => status === 410;
+const isGone = ({ status }: Answer) => status === 410;
 
 export const isFinal = ({ status }: Answer) => status >= 200 && status < 500 && status !== 202;
 
@@ -24,7 +24,7 @@ export const isAcknowledged = (write: Write) =>
 export const firstSentAt = ({ answers }: Write) => Math.min(...answers.map(({ sentAt }) => sentAt));
 
 /** Whether the client knows the write's fate. A 503 speaks for its own attempt alone. */
-export const isDecided = ({ answers }: Write) =>
+const isDecided = ({ answers }: Write) =>
   answers.some(isFinal) || (answers.length > 0 && answers.every(({ status }) => status === 503));
 
 /** Holds each write's answers against each other. */

@@ -74,7 +74,7 @@ export interface LookUp extends Key, Exchange {
   owner?: Account;
 }
 
-export interface Standing {
+interface Standing {
   normalized: string;
   state: 'free' | 'owned' | 'retained' | 'reserved' | 'pending';
   accountId?: string;

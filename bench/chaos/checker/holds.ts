@@ -5,7 +5,7 @@ import { isRetainedByDefault, isSame, keysIn, keysOf, nameOf, shapeOf } from './
 import { isImport, type Entry, type Ledger } from './ledger.ts';
 import { exactly, NEVER, sooner, type Moment, type Period } from './time.ts';
 
-export interface Hold extends Key, Period {
+interface Hold extends Key, Period {
   /** `pending`: its account is being closed. */
   state: 'owned' | 'reserved' | 'retained' | 'pending';
   holder: string;

@@ -14,7 +14,7 @@ export interface Entry {
 }
 
 /** One version of an account, until the next one or its closure. */
-export interface Reign extends Period {
+interface Reign extends Period {
   account: Account;
   entry: Entry;
 }
