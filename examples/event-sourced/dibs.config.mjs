@@ -1,10 +1,8 @@
 import { defineConfig } from 'dibs';
 
+const { APP_URL = 'http://127.0.0.1:4000', PROVISION_SECRET } = process.env;
+
 export default defineConfig({
   keys: { email: { kind: 'email' } },
-  provision: {
-    name: 'events',
-    url: `${process.env.APP_URL ?? 'http://127.0.0.1:4000'}/provision`,
-    secret: process.env.PROVISION_SECRET,
-  },
+  provision: [{ name: 'events', url: `${APP_URL}/provision`, secret: PROVISION_SECRET }],
 });

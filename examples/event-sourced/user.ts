@@ -36,10 +36,8 @@ export function decide(call: ProvisionCall, stream: UserEvent[]): UserEvent | 'd
   if (action !== 'undo' && seen.includes('undo')) return 'too late';
   if (seen.includes(action)) return 'done';
 
-  const [email, formerEmail] = [account, previous].map((one) => one?.keys.email?.normalized ?? '') as [
-    string,
-    string,
-  ];
+  const email = account.keys.email?.normalized ?? '';
+  const formerEmail = previous?.keys.email?.normalized ?? '';
   if (action === 'create') return { type: 'UserRegistered', data: { email }, metadata };
   if (action === 'delete') return { type: 'UserClosed', data: {}, metadata };
   if (action === 'update')

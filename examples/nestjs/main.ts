@@ -1,4 +1,5 @@
-// A NestJS application that signs its members up through Dibs, and is its provisioner. docs/client.md says how to run it.
+// A NestJS application that signs its members up through Dibs, and is its provisioner.
+// docs/integrations.md says how to run it.
 import { Module, ValidationPipe } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';

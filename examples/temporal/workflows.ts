@@ -19,6 +19,7 @@ export async function subscribe(username: string): Promise<string> {
     await charge(id);
     return id;
   } catch (error) {
+    // Also if the registration itself failed or was cancelled: it may have gone through.
     await CancellationScope.nonCancellable(() => unregister(id, username));
     throw error;
   }
