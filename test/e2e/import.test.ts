@@ -231,7 +231,7 @@ describe('importing', () => {
       'recovery_token=data',
     ]);
     expect((await account('leaky')).data).toEqual({ recovery_token: 'abc', city: 'Oslo' });
-    const manual = await readFile(new URL('../../docs/import.md', import.meta.url), 'utf8');
+    const manual = await readFile(new URL('../../docs/operations.md', import.meta.url), 'utf8');
     await dibs.sql(/```sql\n(.*?)```/s.exec(manual)[1]);
     expect((await account('leaky')).data).toEqual({ city: 'Oslo' });
   });
