@@ -13,7 +13,7 @@ import { callTemporal } from '../temporal/call.ts';
 import { findOpenRun } from '../temporal/runs.ts';
 import { ALREADY_SUCCEEDED, NO_SUCH_OPERATION } from './cancel.ts';
 import { beginClosure, finishClosure } from './closure.ts';
-import { Services } from './services.ts';
+import type { Services } from './services.ts';
 
 /** It goes into an event, which is kept for good. */
 export const abandonReason = z.string().trim().min(1).max(500).refine(isStorable, 'Use plain text');

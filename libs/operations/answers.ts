@@ -7,7 +7,6 @@ import { awaitResult } from '../temporal/results.ts';
 import type { Run } from '../temporal/runs.ts';
 import type { Answer, WriteRequest } from './request.ts';
 import type { Services } from './services.ts';
-import type { Start } from './start.ts';
 
 /** Without a run to wait on, this is how late an answer may be. */
 const POLL_MS = 100;
@@ -71,8 +70,7 @@ export class Answers {
   }
 
   /** Never throws: once an operation is recorded, not knowing its outcome is a 202 and not an error. */
-  async follow(request: WriteRequest, operation: Operation, start?: Start): Promise<Answer> {
-    const run = start?.kind === 'started' ? start.run : undefined;
+  async follow(request: WriteRequest, operation: Operation, run?: Run): Promise<Answer> {
     const { db } = this.services;
     const timeLeft = () => this.timeLeft(request);
     request.noteOperation(operation.id);

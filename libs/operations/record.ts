@@ -1,17 +1,18 @@
 import { randomUUID } from 'node:crypto';
+import type { KeyId } from '../../workflows/contract.ts';
 import type { Config } from '../config/config.ts';
 import { callsProvisioners } from '../model/calls.ts';
 import type { Operation } from '../model/operation.ts';
 import { refuse, type Outcome, type Refusal } from '../model/outcome.ts';
 import { versionBefore, type Plan } from '../model/plan.ts';
 import { findOpenAccount, findVersion } from '../store/accounts.ts';
-import { Database, type Transaction } from '../store/database.ts';
+import type { Database, Transaction } from '../store/database.ts';
 import { assertCurrentRules } from '../store/key-types.ts';
 import { countOnAccounts, insertOperation, lockCount, rememberOutcome } from '../store/operations.ts';
 import { keepVerification } from '../store/verifications.ts';
 import type { WriteRequest } from './request.ts';
-import { Services } from './services.ts';
-import { keyIds, workflowIdOf } from './start.ts';
+import type { Services } from './services.ts';
+import { workflowIdOf } from './start.ts';
 
 /** `unacknowledged`: the COMMIT went unanswered, so the record may or may not exist. */
 interface Recorded {
@@ -30,9 +31,14 @@ const PILED_UP = refuse(
 );
 
 /** Stores a plan as an open operation. */
-export function recordPlan(services: Services, plan: Plan, { idempotency, actor }: WriteRequest) {
+export function recordPlan(
+  services: Services,
+  plan: Plan,
+  keys: KeyId[],
+  { idempotency, actor }: WriteRequest,
+) {
   const id = randomUUID();
-  const workflowId = workflowIdOf(id, keyIds(services, plan));
+  const workflowId = workflowIdOf(id, keys);
   return record(services.db, actor, async (tx) => {
     await assertCurrentRules(tx, services.config.keys);
     if (callsProvisioners(plan) && (await isPiledUp(tx, services.config.limits))) return PILED_UP;

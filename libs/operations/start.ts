@@ -1,3 +1,4 @@
+import type { Client } from '@temporalio/client';
 import { operationWorkflowId, type KeyId } from '../../workflows/contract.ts';
 import { provisionersOf } from '../model/calls.ts';
 import { keyWorkflowId, slotOf, type WantedKey } from '../model/key.ts';
@@ -7,7 +8,7 @@ import { failIfNotBegun } from '../store/operation-states.ts';
 import { describeFault } from '../telemetry/fault.ts';
 import { startRun, type Run } from '../temporal/runs.ts';
 import { blockedOn, waitOutRivals, type Blocked } from './rivals.ts';
-import { Services } from './services.ts';
+import type { Services } from './services.ts';
 
 const WORKFLOWS = {
   create: { type: 'createAccount', summary: 'Create an account' },
@@ -37,31 +38,43 @@ export function keyIds({ config, digest }: Services, plan: Plan): KeyId[] {
 export const workflowIdOf = (operationId: string, [first]: KeyId[]) =>
   first?.workflowId ?? operationWorkflowId(operationId);
 
-/** `not_started`: the operation has been failed, or else its fate is for the database to tell. */
-export type Start = { kind: 'started'; run: Run } | { kind: 'not_started' };
+interface Started {
+  kind: 'started';
+  run: Run;
+}
 
-/** Starts a recorded operation's workflow, once its first key's workflow ID is free. Never throws. */
-export async function startOperation(services: Services, operationId: string, plan: Plan): Promise<Start> {
-  const { db, log } = services;
+/**
+ * Starts a recorded operation's workflow, once its first key's workflow ID is free. Never throws: without a run, the
+ * operation has been failed, or else its fate is for the database to tell.
+ */
+export async function startOperation(
+  { db, log, temporal }: Services,
+  operationId: string,
+  plan: Plan,
+  keys: KeyId[],
+): Promise<Run | undefined> {
   const warn = (error: unknown) =>
     log.warn({ operationId, cause: describeFault(error) }, 'Operation not started');
 
-  const result = await waitOutRivals<Start>(Date.now() + PATIENCE_FOR_OPEN_RUN_MS, () =>
-    tryStart(services, operationId, plan),
+  const result = await waitOutRivals<Started>(Date.now() + PATIENCE_FOR_OPEN_RUN_MS, () =>
+    tryStart(temporal, operationId, plan, keys),
   ).catch((error: unknown) => {
     warn(error);
     return NOT_STARTED;
   });
-  if (result.kind !== 'refused') return result;
+  if (result.kind === 'started') return result.run;
   // A start that timed out may have happened. If so, the fence decides between it and this.
   await db.transaction((tx) => failIfNotBegun(tx, operationId, result)).catch(warn);
-  return { kind: 'not_started' };
+  return undefined;
 }
 
-async function tryStart(services: Services, operationId: string, plan: Plan): Promise<Start | Blocked> {
-  const { temporal } = services;
+async function tryStart(
+  temporal: Client,
+  operationId: string,
+  plan: Plan,
+  keys: KeyId[],
+): Promise<Started | Blocked> {
   const { type, summary } = WORKFLOWS[plan.kind];
-  const keys = keyIds(services, plan);
   const provisioners = provisionersOf(plan, []).map(({ name, giveUpAfterMs }) => ({ name, giveUpAfterMs }));
   const input = {
     operationId,

@@ -1,3 +1,4 @@
+import type { KeyId } from '../../workflows/contract.ts';
 import { callsProvisioners } from '../model/calls.ts';
 import type { Idempotency } from '../model/operation.ts';
 import type { Outcome } from '../model/outcome.ts';
@@ -11,7 +12,7 @@ import { Answers } from './answers.ts';
 import { recordDirect, recordPlan } from './record.ts';
 import type { Answer, WriteRequest } from './request.ts';
 import { blockedOn, waitOutRivals, type Blocked } from './rivals.ts';
-import { Services } from './services.ts';
+import type { Services } from './services.ts';
 import { keyIds, startOperation } from './start.ts';
 
 /** How long to wait for a rival that may yet fail: half of the default wait, leaving the rest for this request's work. */
@@ -46,21 +47,22 @@ export class Writes {
       if (decision.kind === 'begun') return this.answers.follow(request, decision.operation);
       if (decision.kind !== 'planned') return this.unlessTwin(request, decision);
       const { plan, busy } = decision;
+      const keys = keyIds(this.services, plan);
 
       // Admit. What was decided before a wait is stale.
-      if ((await ticket.takeTurn(this.contested(plan), patienceEnds)) === 'waited') return attempt();
+      if ((await ticket.takeTurn(contested(plan, keys), patienceEnds)) === 'waited') return attempt();
       if (busy.length > 0) return this.unlessTwin(request, { kind: 'blocked', conflicts: busy });
       return ticket.whenAdmitted(callsProvisioners(plan) ? 'provisioned' : 'plain', async () => {
         // Record.
-        const record = await recordPlan(this.services, plan, request);
+        const record = await recordPlan(this.services, plan, keys, request);
         if (record.kind === 'overtaken') return this.unlessTwin(request, blockedOn('id'));
         if (record.kind === 'refused') return this.unlessTwin(request, record);
         if (record.kind === 'unacknowledged') return this.answers.settle(request, record.operation);
 
         // Start, and follow.
-        const starting = startOperation(this.services, record.operation.id, plan);
-        const start = await within(Math.max(request.deadline - Date.now(), MIN_START_MS), starting);
-        return this.answers.follow(request, record.operation, start === LATE ? undefined : start);
+        const starting = startOperation(this.services, record.operation.id, plan, keys);
+        const run = await within(Math.max(request.deadline - Date.now(), MIN_START_MS), starting);
+        return this.answers.follow(request, record.operation, run === LATE ? undefined : run);
       });
     };
 
@@ -86,11 +88,6 @@ export class Writes {
     }
   }
 
-  private contested(plan: Plan): string[] {
-    const keys = keyIds(this.services, plan).map(({ workflowId }) => workflowId);
-    return 'account' in plan ? [`id:${plan.account.id}`, ...keys] : keys;
-  }
-
   /** Whoever is in the way may be this request's own twin, which arrived since the first look. */
   private async unlessTwin<T extends Outcome | Blocked>(
     request: WriteRequest,
@@ -98,4 +95,9 @@ export class Writes {
   ): Promise<Answer | T> {
     return (await this.answers.ofTwin(request)) ?? result;
   }
+}
+
+function contested(plan: Plan, keys: KeyId[]): string[] {
+  const names = keys.map(({ workflowId }) => workflowId);
+  return 'account' in plan ? [`id:${plan.account.id}`, ...names] : names;
 }
