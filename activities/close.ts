@@ -1,6 +1,6 @@
 import { provisionersOf } from '../libs/model/calls.ts';
 import { beginClosure, finishClosure } from '../libs/operations/closure.ts';
-import { Services } from '../libs/operations/services.ts';
+import type { Services } from '../libs/operations/services.ts';
 import { announce, operationRun } from './run.ts';
 
 export const closeActivities = ({ db, config, digest, log }: Services) => ({

@@ -28,21 +28,27 @@ const allActivities = (services: Services, callers: Callers) => ({
 
 export type Activities = ReturnType<typeof allActivities>;
 
-/** The activities that serve an operation, whose id is their first argument, and the step that each belongs to. */
-const STEPS: Record<string, Step | undefined> = {
-  reserveKey: 'reserve',
-  reserveThroughWorkflow: 'reserve',
-  tryProvisioner: 'provision',
-  provision: 'provision',
-  commit: 'commit',
-  close: 'close',
-  deleteAtProvisioner: 'provision',
-  letKeysGo: 'release',
-  takeOver: 'undo',
-  stop: 'undo',
-  undoAtProvisioner: 'undo',
-  releaseKeys: 'release',
-} satisfies Partial<Record<keyof Activities, Step>>;
+interface Serving {
+  step: Step;
+  /** Its second argument is a provisioner's name. */
+  atProvisioner?: true;
+}
+
+/** The activities that serve an operation, whose id is their first argument. */
+const STEPS: Record<string, Serving | undefined> = {
+  reserveKey: { step: 'reserve' },
+  reserveThroughWorkflow: { step: 'reserve' },
+  tryProvisioner: { step: 'provision', atProvisioner: true },
+  provision: { step: 'provision', atProvisioner: true },
+  commit: { step: 'commit' },
+  close: { step: 'close' },
+  deleteAtProvisioner: { step: 'provision', atProvisioner: true },
+  letKeysGo: { step: 'release' },
+  takeOver: { step: 'undo' },
+  stop: { step: 'undo' },
+  undoAtProvisioner: { step: 'undo', atProvisioner: true },
+  releaseKeys: { step: 'release' },
+} satisfies Partial<Record<keyof Activities, Serving>>;
 
 type Activity = (...args: never[]) => Promise<unknown>;
 
@@ -54,9 +60,9 @@ export function createActivities(services: Services, callers: Callers): Record<s
         return await activity(...args);
       } catch (error) {
         const cause = describeFault(error);
-        const step = STEPS[name];
+        const { step, atProvisioner } = STEPS[name] ?? {};
         const operationId = step && String(args[0]);
-        const provisioner = /provision/i.test(name) ? args[1] : undefined;
+        const provisioner = atProvisioner && args[1];
         services.log.warn({ operationId, provisioner, activity: name, cause }, 'Step failed');
         // The database may be the very thing that failed. Temporal shows the cause either way.
         if (step && operationId)

@@ -2,7 +2,7 @@ import { callFor, provisionersOf } from '../libs/model/calls.ts';
 import { refusalFor } from '../libs/model/outcome.ts';
 import type { AccountPlan, PlannedProvisioner } from '../libs/model/plan.ts';
 import { unseal } from '../libs/model/secrets.ts';
-import { Services } from '../libs/operations/services.ts';
+import type { Services } from '../libs/operations/services.ts';
 import { QUICK_MS, type Callers } from '../libs/provisioners/callers.ts';
 import { NoEffect, NotReached } from '../libs/provisioners/provisioner.ts';
 import { beginCall, noteAnswer } from '../libs/store/calls.ts';

@@ -2,7 +2,7 @@ import ms from 'ms';
 import type { ProvisionCall } from '../libs/client/resources.ts';
 import { titleOf } from '../libs/config/provisioner.ts';
 import { callFor, findUntold, hadNoEffect, mayYetLand, wasNeverReached } from '../libs/model/calls.ts';
-import { Services } from '../libs/operations/services.ts';
+import type { Services } from '../libs/operations/services.ts';
 import type { Callers } from '../libs/provisioners/callers.ts';
 import { NotReached } from '../libs/provisioners/provisioner.ts';
 import { noteAnswer } from '../libs/store/calls.ts';
