@@ -3,10 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-
-const DIBS = fileURLToPath(new URL('../apps/cli/main.js', import.meta.url));
+import { DIBS } from './stack.ts';
 
 /** Makes the process print its own peak as it ends, which sampling from outside could miss. */
 const PRINT_PEAK = `data:text/javascript,process.on('exit', () => console.error('peak', process.resourceUsage().maxRSS))`;

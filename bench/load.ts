@@ -105,13 +105,14 @@ export async function measure(
   return sample;
 }
 
-const ROUNDS = 4;
+/** One round's ratio can be off by a third, so a median needs this many. */
+const INTERLEAVED_ROUNDS = 8;
 /** V8 needs some hundreds of requests to compile a path, and a registration is slow to get there. */
 const WARM_UP_TURNS = 2;
 
 /** Every other round runs backwards, so that no turn always inherits the same one's background work. */
-export function inRounds<Turn>(turns: readonly Turn[]): Turn[] {
-  return Array.from({ length: ROUNDS }, (_, round) => (round % 2 === 0 ? turns : turns.toReversed())).flat();
+export function inRounds<Turn>(turns: readonly Turn[], rounds = 4): Turn[] {
+  return Array.from({ length: rounds }, (_, round) => (round % 2 === 0 ? turns : turns.toReversed())).flat();
 }
 
 /** Gives the contenders turns, after warming each up, so that a drift of the machine falls on all alike. */
@@ -126,7 +127,7 @@ export async function interleave<Name extends string>(
     sample: new Sample(),
   }));
   for (const { work } of turns) await measure(work, forSeconds(WARM_UP_TURNS * secondsPerTurn));
-  for (const { work, sample } of inRounds(turns.toReversed())) {
+  for (const { work, sample } of inRounds(turns.toReversed(), INTERLEAVED_ROUNDS)) {
     const before = readCpu();
     await measure(work, forSeconds(secondsPerTurn), sample);
     for (const [name, ms] of Object.entries(readCpu())) {
