@@ -11,11 +11,11 @@ import { findLookAlikes, lockScan, openCases, type ClaimsTable } from '../store/
 import { appendEvents } from '../store/events.ts';
 import {
   deleteExpiredClaims,
+  extendAccounts,
   findIdUses,
   findKeyUses,
   insertAccounts,
   insertClaims,
-  raiseVersions,
   rememberLines,
 } from '../store/import.ts';
 import { assertCurrentRules } from '../store/key-types.ts';
@@ -93,7 +93,7 @@ async function write(
       : [
           expired.length > 0 && deleteExpiredClaims(tx, expired),
           insertAccounts(tx, created),
-          extended.length > 0 && raiseVersions(tx, extended),
+          extended.length > 0 && extendAccounts(tx, extended),
           insertClaims(tx, 'claims', owning, scanned),
           appendEvents(tx, [
             ...created.map((row) => eventOf('account.created', row, 1)),

@@ -5,6 +5,10 @@ import { asText } from './candidate.ts';
 import type { RejectedRow } from './row.ts';
 
 const TRY_AGAIN = 'Run the import again later.';
+const BEING_CHANGED = {
+  code: 'pending',
+  message: `A request is changing the account. ${TRY_AGAIN}`,
+} as const;
 
 /** An id that an earlier line of the batch has. */
 export interface AcceptedId {
@@ -38,7 +42,7 @@ export function clashOverId(
   const account = idGiven ? `Account ${id}` : `Account ${id}, which an earlier import made of these keys,`;
   const message =
     use.state === 'open'
-      ? `${account} exists ${difference}. Change it through the API: an import can only add keys, with --partial, to an account of its own.`
+      ? `${account} exists ${difference}. Change it through the API: an import only adds refs, and with --partial keys to an account of its own.`
       : `${account} was closed. To create it anew, give the row a new id.`;
   return { ...about, code: 'taken', message, clashesWithAccount: id };
 }
@@ -80,6 +84,23 @@ export function clashOverKey(
   }
 }
 
+/** Why the row's refs cannot be those of the open account that has its id, if there is a reason. */
+export function clashOverRefs({ line, refs = {} }: Candidate, account: IdUse): RejectedRow | undefined {
+  for (const [name, value] of Object.entries(refs)) {
+    const about = { line, field: `refs.${name}`, value, clashesWithAccount: account.id };
+    if (!Object.hasOwn(account.refs ?? {}, name)) {
+      if (account.inOperation) return { ...about, ...BEING_CHANGED };
+    } else if (account.refs?.[name] !== value) {
+      return {
+        ...about,
+        code: 'taken',
+        message: `The account has another id at ${name}, and an import replaces none.`,
+      };
+    }
+  }
+  return undefined;
+}
+
 /** Why a key that is free is not added to an account of an earlier run, if there is a reason. */
 export function clashOverAddition(line: number, key: ImportedKey, account: IdUse): RejectedRow | undefined {
   const about = {
@@ -88,8 +109,7 @@ export function clashOverAddition(line: number, key: ImportedKey, account: IdUse
     value: asText(key.value),
     clashesWithAccount: account.id,
   };
-  if (account.inOperation)
-    return { ...about, code: 'pending', message: `A request is changing the account. ${TRY_AGAIN}` };
+  if (account.inOperation) return { ...about, ...BEING_CHANGED };
   if (!account.changedTypes?.includes(slotOf(key))) return undefined;
   return {
     ...about,

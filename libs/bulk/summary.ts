@@ -13,7 +13,7 @@ export class Summary {
   rejected = 0;
   /** Of the imported and the unchanged rows, those that lack a key which the file gave them. */
   partial = 0;
-  /** Of the imported rows, those whose account was there and gained a key. */
+  /** Of the imported rows, those whose account was there and gained a key or a ref. */
   extended = 0;
   /** The new keys of each type. */
   readonly keys: Record<string, number>;
@@ -47,7 +47,7 @@ export class Summary {
     return [
       `New keys: ${keys.join(', ')}.`,
       `Pairs of similar accounts, for review at /v1/duplicates: ${count(this.similar)}.`,
-      this.extended > 0 && `Accounts of an earlier import that gained keys: ${count(this.extended)}.`,
+      this.extended > 0 && `Existing accounts that gained keys or refs: ${count(this.extended)}.`,
       this.partial > 0 && `Accepted without some of their keys: ${rows(this.partial)}.`,
       this.#exposed > 0 &&
         `Warning: the good keys of ${rows(this.#exposed)} were rejected with the bad ones, so strangers can take them. Pass --partial to import them.`,

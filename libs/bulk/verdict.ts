@@ -3,7 +3,7 @@ import type { Addition, Candidate, ImportedKey } from '../model/candidate.ts';
 import { slotOf } from '../model/key.ts';
 import type { IdUse, KeyUse } from '../store/import.ts';
 import { isDerivedId, joinFaults, nameOf, type Entry } from './candidate.ts';
-import { clashOverAddition, clashOverId, clashOverKey, type AcceptedId } from './clashes.ts';
+import { clashOverAddition, clashOverId, clashOverKey, clashOverRefs, type AcceptedId } from './clashes.ts';
 import { isRejected, type RejectedRow } from './row.ts';
 
 export interface Verdicts {
@@ -76,6 +76,11 @@ export class Judge {
 
   /** The row's account is there, and no earlier row has said so. */
   #judgeAgain(row: Entry, account: IdUse): void {
+    const overRefs = clashOverRefs(row, account);
+    if (overRefs) {
+      this.#reject([overRefs]);
+      return;
+    }
     const owned = this.#ownedBy(account, row);
     const missing = row.keys.filter((key) => !owned.includes(key));
     const isSameOwner = account.scope === row.scope && account.keyCount === owned.length;
@@ -85,7 +90,7 @@ export class Judge {
       const { free, clashes } = this.#sort(row, missing, account);
       if (free.length > 0)
         this.verdicts.extended.push({ ...row, keys: placeAfter(owned, free), version: account.version });
-      else if (hasSameData(row, account)) this.verdicts.unchanged.push(row);
+      else if (hasSameData(row, account)) this.#keepKeys(row, account);
       else {
         this.#reject([clashOverId(row, account, 'with other data')]);
         return;
@@ -99,8 +104,15 @@ export class Judge {
       this.#reject(row.lost, [clashOverId(row, account, difference)]);
       return;
     }
-    this.verdicts.unchanged.push(row);
+    this.#keepKeys(row, account);
     this.#accept(row, owned, []);
+  }
+
+  /** The account gains no key, but may gain refs. */
+  #keepKeys(row: Entry, { refs, version }: IdUse): void {
+    const gainsRefs = Object.keys(row.refs ?? {}).some((name) => !Object.hasOwn(refs ?? {}, name));
+    if (gainsRefs) this.verdicts.extended.push({ ...row, keys: [], version });
+    else this.verdicts.unchanged.push(row);
   }
 
   /** A row without an id gets another one when a bad key is mended. Its account is then known by its keys and data. */

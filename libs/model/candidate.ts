@@ -16,5 +16,5 @@ export interface Candidate {
   createdAt: string | undefined;
 }
 
-/** Keys for an account that an earlier run imported, and that has this version. */
+/** Keys or refs for an account that exists, and has this version. */
 export type Addition = Candidate & { version: number };

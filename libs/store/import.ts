@@ -50,6 +50,7 @@ export interface IdUse {
   state: 'open' | 'closed' | 'erased' | null;
   scope: string | null;
   data: Data | null;
+  refs: Record<string, string> | null;
   version: number;
   /** The types whose keys a request has changed since its import. Null if no import made it, or nobody asked. */
   changedTypes: string[] | null;
@@ -60,14 +61,15 @@ export interface IdUse {
 /** Leaves out the ids that are unused. */
 export function findIdUses(sql: Sql, ids: string[], withChanges: boolean): Promise<IdUse[]> {
   return sql.query<IdUse>(
-    `SELECT id, line, state, scope, data, version, busy IS NOT NULL AS "inOperation",
+    `SELECT id, line, state, scope, data, refs, version, busy IS NOT NULL AS "inOperation",
        CASE WHEN $2 THEN (${CHANGED_TYPES}) END AS "changedTypes",
        (SELECT count(*)::int FROM claims WHERE account_id = wanted.id AND claims.state = 'owned') AS "keyCount"
      FROM (SELECT id FROM import_rows WHERE id = ANY($1)
            UNION SELECT id FROM accounts WHERE id = ANY($1)
            UNION SELECT account_id FROM operations WHERE account_id = ANY($1) AND finished_at IS NULL) AS wanted
      LEFT JOIN LATERAL (SELECT line FROM import_rows WHERE id = wanted.id LIMIT 1) AS earlier ON true
-     LEFT JOIN LATERAL (SELECT state, scope, data, version FROM accounts WHERE id = wanted.id LIMIT 1) AS account ON true
+     LEFT JOIN LATERAL (
+       SELECT state, scope, data, refs, version FROM accounts WHERE id = wanted.id LIMIT 1) AS account ON true
      LEFT JOIN LATERAL (
        SELECT true AS busy FROM operations WHERE account_id = wanted.id AND finished_at IS NULL LIMIT 1) AS work ON true`,
     [ids, withChanges],
@@ -123,12 +125,16 @@ export async function insertAccounts(tx: Transaction, rows: Candidate[]): Promis
 }
 
 /** Fails with `LostRace` if an account has changed since it was looked up. A request that planned before then fails. */
-export async function raiseVersions(tx: Transaction, rows: Addition[]): Promise<void> {
+export async function extendAccounts(tx: Transaction, rows: Addition[]): Promise<void> {
   const raised = await tx.query(
-    `UPDATE accounts SET version = version + 1, updated_at = now()
-     FROM unnest($1::text[], $2::int[]) AS given (account_id, expected)
+    `UPDATE accounts SET version = version + 1, updated_at = now(), refs = coalesce(given_refs || refs, given_refs, refs)
+     FROM unnest($1::text[], $2::int[], $3::jsonb[]) AS given (account_id, expected, given_refs)
      WHERE id = account_id AND version = expected AND state = 'open' RETURNING id`,
-    [rows.map(({ id }) => id), rows.map(({ version }) => version)],
+    [
+      rows.map(({ id }) => id),
+      rows.map(({ version }) => version),
+      rows.map(({ refs }) => refs && JSON.stringify(refs)),
+    ],
   );
   if (raised.length < rows.length) throw new LostRace('An account kept changing during the import.');
 }

@@ -281,6 +281,44 @@ describe('importing', () => {
     });
   });
 
+  test.each([[[]], [['--partial']]])(
+    'gives an account the refs that it lacks, and replaces none: %j',
+    async (args) => {
+      const id = `linked${args.length}`;
+      await dibs.post('/v1/accounts', { id, keys: { email: `${id}@example.com` } });
+      const link = (refs, ...more) =>
+        importFile(JSON.stringify({ id, keys: { email: `${id}@example.com` }, refs }), [...args, ...more]);
+
+      expect((await link({ login: 'dry' }, '--dry-run')).summary).toMatchObject({ extended: 1 });
+      expect((await link({ login: 'a' })).summary).toMatchObject({ imported: 1, extended: 1 });
+      expect((await link({ billing: 'b' })).summary).toMatchObject({ imported: 1, extended: 1 });
+      expect((await link({ login: 'a' })).summary).toMatchObject({ imported: 0, unchanged: 1 });
+      expect(causes(await link({ crm: 'c', login: 'other' }))).toEqual([`1 taken refs.login ${id}`]);
+
+      const { refs, version } = await account(id);
+      expect({ refs, version }).toEqual({ refs: { login: 'a', billing: 'b' }, version: 3 });
+      expect((await dibs.all('/v1/events')).findLast(({ data }) => data.accountId === id)).toMatchObject({
+        type: 'account.updated',
+        data: { version: 3, keyTypes: [], source: 'import' },
+      });
+    },
+  );
+
+  test('gives no ref to an account that a request is changing', async () => {
+    await dibs.post('/v1/accounts', { id: 'changing', keys: { email: 'changing@example.com' } });
+    const held = provisioner.hold(() => true);
+    const changing = dibs.patch('/v1/accounts/changing', { data: { city: 'Oslo' } });
+    await held.arrived;
+    const result = await importFile('id,email,user\nchanging,changing@example.com,a\n', [
+      '--map',
+      'user=refs.login',
+    ]);
+    held.release(204);
+
+    expect(causes(result)).toEqual(['2 pending refs.login changing']);
+    expect((await changing).status).toBe(200);
+  });
+
   test('does not bring back a row without an id whose account has since changed or been erased', async () => {
     const file = 'email\nmoved@example.com\nerased@example.com\n';
     await importFile(file);
