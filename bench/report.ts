@@ -27,7 +27,9 @@ export function printTarget(
 ): void {
   const met = value >= min && value <= max;
   const target = min === max ? `${min}` : min > -Infinity ? `${min} or more` : `${max} or less`;
-  printFigure(name, value, `${met ? 'meets' : 'MISSES'} the target of ${target}${note}`);
+  // Rounded to the nearest, a near miss would read as the target itself.
+  const shown = met ? value : (value < min ? Math.floor(value * 100) : Math.ceil(value * 100)) / 100;
+  printFigure(name, shown, `${met ? 'meets' : 'MISSES'} the target of ${target}${note}`);
   if (!met) process.exitCode = 1;
 }
 
