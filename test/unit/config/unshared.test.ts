@@ -3,7 +3,7 @@ import { findUnshared, keyTypes } from '../../../libs/config/key-type.ts';
 const [username, exact] = [{ kind: 'username' }, { kind: 'exact' }];
 
 test.each([
-  ['two types of one kind', { username, org: username }, [['username', 'org']]],
+  ['two types of one kind', { username, org: username }, [['org', 'username']]],
   ['types that share a set', { username, org: { sharesWith: 'username' } }, []],
   ['types that are meant to be apart', { username, org: { ...username, sharesWith: null } }, []],
   ['exact types', { badge: exact, ticket: exact }, []],
