@@ -3,7 +3,7 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import getPort from 'get-port';
+import { freePort } from '../infra/embedded/free-port.ts';
 import { LOOPBACK } from '../infra/embedded/ports.ts';
 import { startPostgres } from '../infra/embedded/postgres.ts';
 import { startServer, type Server } from '../infra/embedded/server-process.ts';
@@ -52,7 +52,7 @@ export async function startStack() {
     name: string,
     launch: (port: number, start: number) => Promise<Started>,
   ) {
-    const port = await getPort({ host: LOOPBACK });
+    const port = await freePort();
     const member = await Member.start(name, (start) => launch(port, start));
     members.push(member);
     return member;

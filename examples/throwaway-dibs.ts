@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import type { DibsConfig } from 'dibs';
-import getPort from 'get-port';
+import { freePort } from '../infra/embedded/free-port.ts';
 
 const DIBS = fileURLToPath(new URL('../apps/cli/main.js', import.meta.url));
 
@@ -24,8 +24,8 @@ export async function withThrowawayDibs(
     ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !OWN_SETTINGS.test(name))),
     TMPDIR: cwd,
     PORT: '0',
-    DIBS_TEMPORAL_PORT: String(await getPort()),
-    DIBS_TEMPORAL_UI_PORT: String(await getPort()),
+    DIBS_TEMPORAL_PORT: String(await freePort()),
+    DIBS_TEMPORAL_UI_PORT: String(await freePort()),
     LOG_LEVEL: 'silent',
   };
   await writeFile(join(cwd, 'dibs.config.mjs'), `export default ${JSON.stringify(config)}`);

@@ -3,8 +3,8 @@ import { existsSync } from 'node:fs';
 import { chown, mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import getPort from 'get-port';
 import pg from 'pg';
+import { freePort } from './free-port.ts';
 import { createDataDir } from './data-dir.ts';
 import { LOOPBACK } from './ports.ts';
 import { findPostgresBinaries, type PostgresBinaries } from './postgres-binaries.ts';
@@ -52,7 +52,7 @@ export async function startPostgres(options: { dataDir: string; port?: number })
   // memory, which it checks too, still keeps a second server off the files.
   await rm(join(cluster, 'postmaster.pid'), { force: true });
 
-  const port = options.port ?? (await getPort({ host: LOOPBACK }));
+  const port = options.port ?? (await freePort());
   const origin = `postgres://${USER}:${await readFile(passwordFile, 'utf8')}@${LOOPBACK}:${port}`;
   const settings = Object.entries({ ...SETTINGS, port }).map(([name, value]) => `--${name}=${value}`);
   const launch = { name: 'postgres', dir, ...binaries.invoke('postgres', ['-D', cluster, ...settings]) };

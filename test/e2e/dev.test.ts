@@ -4,7 +4,7 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import getPort from 'get-port';
+import { freePort } from '../../infra/embedded/free-port.ts';
 import { httpClient } from '../support/http.ts';
 import { runDibs } from '../support/process.ts';
 
@@ -12,9 +12,9 @@ let cwd, env, running;
 beforeAll(async () => {
   cwd = await mkdtemp(join(tmpdir(), 'dibs-dev-'));
   env = {
-    PORT: await getPort(),
-    DIBS_TEMPORAL_PORT: await getPort(),
-    DIBS_TEMPORAL_UI_PORT: await getPort(),
+    PORT: await freePort(),
+    DIBS_TEMPORAL_PORT: await freePort(),
+    DIBS_TEMPORAL_UI_PORT: await freePort(),
   };
 });
 afterAll(async () => {

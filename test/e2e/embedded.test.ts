@@ -6,8 +6,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, Connection } from '@temporalio/client';
-import getPort from 'get-port';
 import pg from 'pg';
+import { freePort } from '../../infra/embedded/free-port.ts';
 import { findRunning, lockDataDir } from '../../infra/embedded/data-dir.ts';
 import { startPostgres } from '../../infra/embedded/postgres.ts';
 import { identify, isAlive } from '../../infra/embedded/process-identity.ts';
@@ -97,7 +97,7 @@ test('PostgreSQL is durable, private, and keeps its data through kill -9 in mid-
 });
 
 test('Temporal serves at once, and keeps a running workflow through kill -9', async () => {
-  const options = { dataDir, port: await getPort(), uiPort: await getPort() };
+  const options = { dataDir, port: await freePort(), uiPort: await freePort() };
   const first = await started(startTemporal(options));
   const before = await temporalClient(first.address);
   await before.workflow.start('waiting', { workflowId: 'kept', taskQueue: 'unattended' });
@@ -110,7 +110,7 @@ test('Temporal serves at once, and keeps a running workflow through kill -9', as
 });
 
 test('the servers ignore Ctrl-C, but go away when their parent is killed', async () => {
-  const parent = spawnParent(await getPort());
+  const parent = spawnParent(await freePort());
   const { postgres, temporal } = await parent.message();
   const servers = [identify(postgres.pid), identify(temporal.pid)];
   expect(await findRunning(dataDir)).toEqual({
@@ -129,7 +129,7 @@ test('the servers ignore Ctrl-C, but go away when their parent is killed', async
 });
 
 test('a start gets past interrupted first starts, a dead holder and frozen orphans', async () => {
-  const port = await getPort();
+  const port = await freePort();
   for (const halfMade of ['postgres.new/global', 'temporal/temporal.db']) {
     const parent = spawnParent(port);
     await until(() => fs.existsSync(join(dataDir, halfMade)));
@@ -169,7 +169,7 @@ test('a busy port is named, with the variable that moves it', async () => {
   await expect(startTemporal({ dataDir, port })).rejects.toThrow(
     `Port ${port} is already in use. Set DIBS_TEMPORAL_PORT to another port.`,
   );
-  await expect(startTemporal({ dataDir, port: await getPort(), uiPort: port })).rejects.toThrow(
+  await expect(startTemporal({ dataDir, port: await freePort(), uiPort: port })).rejects.toThrow(
     `Port ${port} is already in use. Set DIBS_TEMPORAL_UI_PORT to another port.`,
   );
 });

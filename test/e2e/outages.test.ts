@@ -1,7 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import getPort from 'get-port';
+import { freePort } from '../../infra/embedded/free-port.ts';
 import { startPostgres } from '../../infra/embedded/postgres.ts';
 import { startTemporal } from '../../infra/embedded/temporal.ts';
 import { startDibs } from '../support/dibs.ts';
@@ -13,7 +13,7 @@ import { until } from '../support/until.ts';
 let dataDir, temporalPort, postgres, temporal, provisioner, dibs;
 beforeAll(async () => {
   dataDir = await mkdtemp(join(tmpdir(), 'dibs-outages-'));
-  temporalPort = await getPort();
+  temporalPort = await freePort();
   postgres = await startPostgres({ dataDir });
   temporal = await startTemporal({ dataDir, port: temporalPort });
   provisioner = await startReceiver();

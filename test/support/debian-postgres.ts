@@ -4,8 +4,8 @@ import { existsSync, readdirSync } from 'node:fs';
 import { chown, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import getPort from 'get-port';
 import pg from 'pg';
+import { freePort } from '../../infra/embedded/free-port.ts';
 import { runToEnd, startServer } from '../../infra/embedded/server-process.ts';
 
 const VERSIONS = '/usr/lib/postgresql';
@@ -35,7 +35,7 @@ export async function startDebianPostgres() {
   const urlAt = (port) => `postgres://admin:${PASSWORD}@localhost:${port}/postgres`;
 
   async function serve(name, commandFor) {
-    const port = await getPort();
+    const port = await freePort();
     const command = await commandFor(port);
     servers.push(await startServer({ name, dir, user, command }, () => query(urlAt(port), 'SELECT')));
     return port;

@@ -1,7 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import getPort from 'get-port';
+import { freePort } from '../../dist/infra/embedded/free-port.js';
 import { startPostgres } from '../../dist/infra/embedded/postgres.js';
 import { startTemporal } from '../../dist/infra/embedded/temporal.js';
 import { startTemporalCluster } from './temporal-cluster.js';
@@ -21,7 +21,7 @@ export default async function setup() {
   try {
     const postgres = await startPostgres({ dataDir });
     servers.push(postgres);
-    const options = { dataDir, port: await getPort(), uiPort: await getPort(), dynamicConfig };
+    const options = { dataDir, port: await freePort(), uiPort: await freePort(), dynamicConfig };
     const temporal = process.env.TEST_CLUSTER
       ? await startTemporalCluster({ ...options, databaseUrl: postgres.url })
       : await startTemporal(options);

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import getPort from 'get-port';
+import { freePort } from '../../infra/embedded/free-port.ts';
 import { startServer } from '../../infra/embedded/server-process.ts';
 import { cachedTool } from './cache.js';
 import { httpClient } from './http.ts';
@@ -27,7 +27,7 @@ function install(draft) {
 export async function startKeycloak() {
   const home = cachedTool(`keycloak-${VERSION}`, install);
   const dir = mkdtempSync(join(tmpdir(), 'dibs-keycloak-'));
-  const port = await getPort();
+  const port = await freePort();
   const url = `http://127.0.0.1:${port}`;
   const password = randomUUID();
 

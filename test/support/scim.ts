@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import getPort from 'get-port';
+import { freePort } from '../../infra/embedded/free-port.ts';
 import { startServer } from '../../infra/embedded/server-process.ts';
 import { cachedTool } from './cache.js';
 import { httpClient } from './http.ts';
@@ -31,7 +31,7 @@ export async function startScim() {
     ),
   );
   const dir = mkdtempSync(join(tmpdir(), 'dibs-scim-'));
-  const [port, token] = [await getPort(), randomUUID()];
+  const [port, token] = [await freePort(), randomUUID()];
   const url = `http://127.0.0.1:${port}/v2`;
   const admin = httpClient(url, {
     Authorization: `Bearer ${token}`,

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { Connection } from '@temporalio/client';
-import getPort, { portNumbers } from 'get-port';
+import { freePort } from '../../dist/infra/embedded/free-port.js';
 import { LOOPBACK } from '../../dist/infra/embedded/ports.js';
 import { runToEnd, startServer } from '../../dist/infra/embedded/server-process.js';
 import { userCacheDir } from '../../dist/infra/embedded/temporal-cli.js';
@@ -11,9 +11,6 @@ import { probeNamespace, probeWebUi } from '../../dist/infra/embedded/temporal.j
 // The versions inside the Temporal CLI that the other tests use.
 const SERVER_VERSION = '1.32.0';
 const UI_VERSION = '2.54.1';
-
-/** Temporal stores a member's port as a SMALLINT, which the system's free ports would overflow. */
-const MEMBERSHIP_PORTS = [20_000, 32_767];
 
 /** Starts the production Temporal server on PostgreSQL, and its Web UI as a separate process. */
 export async function startTemporalCluster({ dataDir: dir, databaseUrl, port, uiPort, dynamicConfig }) {
@@ -108,11 +105,12 @@ async function serverSettings(dir, database, port, dynamicConfig) {
     DYNAMIC_CONFIG_FILE_PATH: dynamicConfigFile,
     BIND_ON_IP: LOOPBACK,
     FRONTEND_GRPC_PORT: port,
-    FRONTEND_HTTP_PORT: await getPort(),
+    FRONTEND_HTTP_PORT: await freePort(),
   };
   for (const service of ['FRONTEND', 'HISTORY', 'MATCHING', 'WORKER']) {
-    env[`${service}_GRPC_PORT`] ??= await getPort();
-    env[`${service}_MEMBERSHIP_PORT`] = await getPort({ port: portNumbers(...MEMBERSHIP_PORTS) });
+    env[`${service}_GRPC_PORT`] ??= await freePort();
+    // Temporal stores this one as a SMALLINT, so it must be below 32,768.
+    env[`${service}_MEMBERSHIP_PORT`] = await freePort();
   }
   return env;
 }
