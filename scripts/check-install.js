@@ -74,6 +74,13 @@ try {
   }
   run('npx', '--no', '--', 'tsc');
   run('npx', '--no', '--', 'tsc', '--project', 'tsconfig.node10.json');
+  // The packing has built it by now.
+  const { freePort } = await import('../dist/infra/embedded/free-port.js');
+  Object.assign(env, {
+    PORT: 0,
+    DIBS_TEMPORAL_PORT: await freePort(),
+    DIBS_TEMPORAL_UI_PORT: await freePort(),
+  });
   run('node', 'register.mjs');
   console.log(`Dibs installs and works from ${git ? 'a git URL' : 'its tarball'}.`);
 } finally {
