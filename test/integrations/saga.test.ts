@@ -12,6 +12,7 @@ import { until } from '../support/until.ts';
 
 const PASSWORD = 'correct horse battery';
 const PATIENT = { Prefer: 'wait=60' };
+const schemas = ['urn:ietf:params:scim:schemas:core:2.0:User'];
 
 let keycloak, realm, scim, toKeycloak, toScim, mailbox, home, dibs, worker, config;
 beforeAll(async () => {
@@ -102,7 +103,6 @@ test('a rename and a closure reach both', async () => {
 });
 
 test('when the second system refuses, the first is put back, and its own user is spared', async () => {
-  const schemas = ['urn:ietf:params:scim:schemas:core:2.0:User'];
   const { body: stranger } = await scim.admin.post('/Users', { schemas, userName: 'noor' });
   expect(errorsOf(await create('noor'))).toEqual(['keys.username taken']);
   expect(toKeycloak.seen.map(({ method }) => method)).toContain('DELETE');
@@ -114,6 +114,31 @@ test('when the second system refuses, the first is put back, and its own user is
   expect(await everywhere('noor')).toEqual({ login: [], directory: [stranger.id] });
   expect(await realm.users('lena')).toMatchObject([keysOf('lena')]);
   expect(await dibs.isFree(keysOf('noor'))).toBe(true);
+});
+
+test('an account older than its provisioners is linked to its users by importing its export with refs', async () => {
+  async function importLine(account) {
+    const running = home.run(['import', '-']);
+    running.child.stdin.end(JSON.stringify(account));
+    expect(await running.ended).toMatchObject({ code: 0 });
+  }
+  await importLine({ id: 'elder', keys: keysOf('elder') });
+  await realm.admin.post('/users', { ...keysOf('elder'), enabled: true });
+  await scim.admin.post('/Users', { schemas, userName: 'elder' });
+  const users = await everywhere('elder');
+  const patch = (change) => dibs.patch('/v1/accounts/elder', change, PATIENT);
+  const secrets = { password: PASSWORD };
+  expect(errorsOf(await patch({ secrets }))).toEqual(['secrets.password no_user']);
+
+  const lines = (await home.cli('export')).stdout.trim().split('\n');
+  const exported = lines.map((line) => JSON.parse(line)).find(({ id }) => id === 'elder');
+  await importLine({ ...exported, refs: { login: users.login[0], directory: users.directory[0] } });
+
+  expect((await patch({ keys: keysOf('linked'), secrets })).status).toBe(200);
+  expect(await everywhere('linked')).toEqual(users);
+  expect(await realm.canLogIn('linked', PASSWORD)).toBe(true);
+  await dibs.delete('/v1/accounts/elder?erase=true', PATIENT);
+  await expectNothingLeft('linked');
 });
 
 test('a lost reply from each creates nothing twice', async () => {
