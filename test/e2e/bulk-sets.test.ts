@@ -101,11 +101,7 @@ test('an import keeps to a shared set, and marks look-alikes across its types', 
 
 test.each(['jsonl', 'csv'])('an export as %s keeps types, order and flags', async (format) => {
   const other = await createHome({ config: { keys: shared } });
-  const keysIn = async (home) =>
-    (await home.cli('export')).stdout
-      .trim()
-      .split('\n')
-      .map((line) => JSON.parse(line).keys);
+  const keysIn = async (home) => (await home.exported()).map(({ keys }) => keys);
   try {
     expect((await importFile(other, (await dibs.cli('export', '--format', format)).stdout)).code).toBe(0);
     expect(await keysIn(other)).toEqual(await keysIn(dibs));

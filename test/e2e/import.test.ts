@@ -482,11 +482,6 @@ describe('an import that is disturbed', () => {
 });
 
 describe('exporting', () => {
-  const parseLines = ({ stdout }) =>
-    stdout
-      .trimEnd()
-      .split('\n')
-      .map((line) => JSON.parse(line));
   const portable = ({ version, updatedAt, ...account }) => account;
 
   beforeAll(async () => {
@@ -502,9 +497,9 @@ describe('exporting', () => {
     async (format) => {
       const other = await createHome({ config: { keys } });
       try {
-        const original = parseLines(await dibs.cli('export'));
+        const original = await dibs.exported();
         const { code } = await importFile((await dibs.cli('export', '--format', format)).stdout, [], other);
-        const copied = parseLines(await other.cli('export'));
+        const copied = await other.exported();
 
         expect(code).toBe(0);
         expect(original).toContainEqual(await account('-1'));

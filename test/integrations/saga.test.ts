@@ -130,8 +130,7 @@ test('an account older than its provisioners is linked to its users by importing
   const secrets = { password: PASSWORD };
   expect(errorsOf(await patch({ secrets }))).toEqual(['secrets.password no_user']);
 
-  const lines = (await home.cli('export')).stdout.trim().split('\n');
-  const exported = lines.map((line) => JSON.parse(line)).find(({ id }) => id === 'elder');
+  const exported = (await home.exported()).find(({ id }) => id === 'elder');
   await importLine({ ...exported, refs: { login: users.login[0], directory: users.directory[0] } });
 
   expect((await patch({ keys: keysOf('linked'), secrets })).status).toBe(200);

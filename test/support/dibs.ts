@@ -57,6 +57,15 @@ export async function createHome({
     },
     cli: (...args) => home.run(args).ended,
 
+    /** The accounts that `dibs export` prints. */
+    async exported() {
+      const { stdout } = await home.cli('export');
+      return stdout
+        .trimEnd()
+        .split('\n')
+        .map((line) => JSON.parse(line));
+    },
+
     async serve(role = 'all', moreEnv = {}) {
       const running = home.run(['serve', '--role', role], moreEnv);
       const [, url] = await running.printed(/"url":"([^"]+)","msg":"Ready"/);
