@@ -1,9 +1,9 @@
 import { execFile } from 'node:child_process';
-import { accessSync, constants, statSync } from 'node:fs';
 import { mkdir, mkdtemp, rename, rm, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { delimiter, dirname, join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
+import { findOnPath, isProgram } from './programs.ts';
 
 const VERSION = '1.9.1';
 
@@ -29,8 +29,7 @@ export async function findTemporalCli(): Promise<string> {
   }
 
   const cached = join(userCacheDir(), `temporal-cli-${VERSION}`, 'temporal');
-  const folders = (process.env.PATH ?? '').split(delimiter).filter(Boolean);
-  const found = [...folders.map((folder) => resolve(folder, 'temporal')), cached].find(isProgram);
+  const found = [...findOnPath('temporal'), cached].find(isProgram);
   if (found) return found;
 
   process.stderr.write(`Installing the Temporal CLI ${VERSION} in ${dirname(cached)}\n`);
@@ -64,14 +63,5 @@ async function installWithPip(destination: string): Promise<void> {
     await rename(join(draft, 'bin', 'temporal'), destination);
   } finally {
     await rm(draft, { recursive: true, force: true });
-  }
-}
-
-function isProgram(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
   }
 }

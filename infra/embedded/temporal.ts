@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Client, Connection, WorkflowNotFoundError } from '@temporalio/client';
 import { createDataDir } from './data-dir.ts';
 import { assertPortFree, LOOPBACK } from './ports.ts';
+import { describeProgram } from './programs.ts';
 import { reapOrphan, startServer, type Server } from './server-process.ts';
 import { findTemporalCli } from './temporal-cli.ts';
 
@@ -51,7 +52,7 @@ export async function startTemporal(options: TemporalOptions): Promise<EmbeddedT
     ...[cli, 'server', 'start-dev', `--ip=${LOOPBACK}`, `--port=${port}`, `--db-filename=${database}`],
     // As durable as the default journal, and about twice as fast.
     ...['--sqlite-pragma=journal_mode=WAL', '--sqlite-pragma=synchronous=FULL'],
-    ...(uiPort === undefined ? ['--headless'] : [`--ui-port=${uiPort}`, '--ui-disable-news-fetch']),
+    ...(uiPort === undefined ? ['--headless'] : [`--ui-port=${uiPort}`, ...withoutNews(cli)]),
     ...Object.entries(dynamicConfig).map(
       ([key, value]) => `--dynamic-config-value=${key}=${JSON.stringify(value)}`,
     ),
@@ -64,6 +65,12 @@ export async function startTemporal(options: TemporalOptions): Promise<EmbeddedT
   });
   await rm(neverServed, { force: true });
   return { ...server, address, uiUrl };
+}
+
+/** Keeps the Web UI from fetching its news feed. An older CLI has no feed, and refuses the flag. */
+function withoutNews(cli: string): string[] {
+  const flag = '--ui-disable-news-fetch';
+  return describeProgram(cli, 'server', 'start-dev', '--help').includes(flag) ? [flag] : [];
 }
 
 /** Rejects until the frontend, history and matching services all serve `namespace`. */

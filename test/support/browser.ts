@@ -1,8 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { brotliDecompressSync } from 'node:zlib';
 import { chromium } from 'playwright-core';
+import { findOnPath, isProgram } from '../../infra/embedded/programs.ts';
 import { cachedTool } from './cache.js';
 import { ROOT } from './process.ts';
 
@@ -18,9 +19,8 @@ const FONTS = `<fontconfig>
 
 /** The Chromium at CHROMIUM_PATH, an installed one, or else the one from npm. It can reach loopback and nothing else. */
 export async function launchBrowser() {
-  const { CHROMIUM_PATH, PATH = '' } = process.env;
-  const onPath = PATH.split(delimiter).flatMap((folder) => NAMES.map((name) => join(folder, name)));
-  const executablePath = CHROMIUM_PATH || [...onPath, ON_MACOS].find((path) => existsSync(path));
+  const executablePath =
+    process.env.CHROMIUM_PATH || [...NAMES.flatMap(findOnPath), ON_MACOS].find(isProgram);
   return chromium.launch({
     ...(executablePath ? { executablePath } : unpackChromium()),
     args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost'],
