@@ -10,7 +10,7 @@ import { poolOf, RESERVATION_SECONDS, RETENTION_MS, type Features } from './pool
 import { searchFiles } from './search.ts';
 import type { Provisioners } from './provisioners.ts';
 import { Random } from './random.ts';
-import { findSlowRuns, POLL_MS, settle, survey } from './survey.ts';
+import { findSlowRuns, POLL_MS, readFeeds, settle, survey } from './survey.ts';
 import { Workload } from './workload.ts';
 
 export interface Options {
@@ -48,7 +48,7 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
   const features = upgradeFrom ? 'basic' : 'all';
   const program = upgradeFrom && join(upgradeFrom, 'dist/apps/cli/main.js');
   const cluster = await startCluster(stack, options.roles, features, random, program);
-  const { apis, provisioners, webhook } = cluster;
+  const { apis, provisioners } = cluster;
   const workload = new Workload(features, cluster.mailbox.codes);
   const clients = new Clients(apis, workload, features);
   const saboteur = new Saboteur(cluster, random.fork('saboteur'));
@@ -96,21 +96,20 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
     clients.repeatAll(random.fork('repeats')),
     sleep(RESERVATION_SECONDS * 1000 + RETENTION_MS),
   ]);
-  await settle(cluster);
-  await clients.followFeed(apis[1]);
 
-  const { settled, recorded } = await survey(cluster, poolOf(features));
+  const { feed, followed, delivered } = await readFeeds(cluster, clients);
+  const { settled, recorded } = await survey(cluster, poolOf(features), feed);
   const { leaks, bugs, missing } = await searchFiles(
     stack.dir,
-    new Set(settled.feed.map(({ data }) => data.accountId)),
+    new Set(feed.map(({ data }) => data.accountId)),
   );
   const history: History = {
     retentionMs: RETENTION_MS,
     writes: clients.writes,
     lookUps: clients.lookUps,
     explanations: clients.explanations,
-    followed: clients.followed,
-    delivered: webhook.delivered,
+    followed,
+    delivered,
     cancelled: saboteur.cancelled,
     outages: saboteur.outages,
     crashed: await saboteur.repairAll(),

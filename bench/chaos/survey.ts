@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Account, FeedEvent, History, Key } from './checker/history.ts';
+import type { Clients } from './clients.ts';
 import type { Cluster } from './cluster.ts';
 
 /** Several times the longest recovery. What is still open by then is reported. */
@@ -26,7 +27,27 @@ export async function settle(cluster: Cluster): Promise<void> {
   while (Date.now() < deadline && !(await isIdle().catch(() => false))) await sleep(POLL_MS);
 }
 
-export async function survey(cluster: Cluster, pool: Key[]) {
+/**
+ * The whole feed, and what the poller and the webhook have of it. Cleanup and the scan for duplicates add events even
+ * to an idle Dibs, so the three are read again until none has come meanwhile.
+ */
+export async function readFeeds(cluster: Cluster, clients: Clients) {
+  const { apis, webhook } = cluster;
+  const readAll = () => apis[0].list<FeedEvent>('/v1/events');
+  const deadline = Date.now() + SETTLE_TIMEOUT_MS;
+  for (;;) {
+    const before = await readAll();
+    await settle(cluster);
+    await clients.followFeed(apis[1]);
+    const delivered = [...webhook.delivered];
+    const feed = await readAll();
+    if (feed.length === before.length || Date.now() > deadline) {
+      return { feed, followed: clients.followed, delivered };
+    }
+  }
+}
+
+export async function survey(cluster: Cluster, pool: Key[], feed: FeedEvent[]) {
   const [api] = cluster.apis;
   const keys: History['settled']['keys'] = [];
   for (const key of pool) {
@@ -43,7 +64,7 @@ export async function survey(cluster: Cluster, pool: Key[]) {
     keys,
     attempts: Object.fromEntries(starts.map(({ id, result }) => [id, result?.body?.id])),
     accounts: await api.list<Account>('/v1/accounts'),
-    feed: await api.list<FeedEvent>('/v1/events'),
+    feed,
   };
   return { settled, recorded: operations.length };
 }
