@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, Connection } from '@temporalio/client';
 import pg from 'pg';
@@ -12,6 +12,7 @@ import { findRunning, lockDataDir } from '../../infra/embedded/data-dir.ts';
 import { findPostgresBinaries } from '../../infra/embedded/postgres-binaries.ts';
 import { startPostgres } from '../../infra/embedded/postgres.ts';
 import { identify, isAlive } from '../../infra/embedded/process-identity.ts';
+import { findOnPath } from '../../infra/embedded/programs.ts';
 import { startTemporal } from '../../infra/embedded/temporal.ts';
 import { createNamespace } from '../support/namespace.ts';
 
@@ -99,11 +100,18 @@ test('PostgreSQL is durable, private, and keeps its data through kill -9 in mid-
 
 describe('the choice of PostgreSQL', () => {
   const { PATH } = process.env;
-  const SYSTEM_PATH = '/usr/bin:/bin';
+  // What root needs to run a server as nobody. Some systems keep a PostgreSQL in the same folders.
+  const tools = ['env', 'id', 'setpriv', 'test'].flatMap((name) => findOnPath(name).slice(0, 1));
+  let toolsOnly;
+
+  beforeEach(() => {
+    toolsOnly = folderWith('tools', {});
+    for (const tool of tools) fs.symlinkSync(tool, join(toolsOnly, basename(tool)));
+  });
   afterEach(() => void (process.env.PATH = PATH));
 
   const chosen = () => findPostgresBinaries(dataDir).invoke('postgres', []).command.at(-1);
-  const searchFirst = (...folders) => (process.env.PATH = [...folders, SYSTEM_PATH].join(':'));
+  const searchFirst = (...folders) => (process.env.PATH = [...folders, toolsOnly].join(':'));
 
   function folderWith(name, programs) {
     const folder = join(dataDir, name);
@@ -134,7 +142,7 @@ describe('the choice of PostgreSQL', () => {
 
   test('may change between starts, in either direction', async () => {
     const starts = [];
-    for (const path of [SYSTEM_PATH, PATH, SYSTEM_PATH]) {
+    for (const path of [toolsOnly, PATH, toolsOnly]) {
       process.env.PATH = path;
       const { url, stop } = await started(startPostgres({ dataDir }));
       await query(url, `CREATE TABLE IF NOT EXISTS starts (mark text); INSERT INTO starts VALUES ('ü')`);
