@@ -70,9 +70,9 @@ function compensate(operationId: string, failure: Failure, cancellation?: Error)
     const reached = await step('Stop the operation', (run) => run.stop(operationId, failure));
     // A cancellation that comes after the commit is too late.
     if (reached === 'succeeded') return { status: 'succeeded' };
-    if (reached === 'forgotten') return { status: 'failed', failure };
     if (reached === 'provisioner') await undoAtProvisioners(operationId);
     await step('Release the keys', (run) => run.releaseKeys(operationId));
+    if (reached === 'forgotten') return { status: 'failed', failure };
 
     // A patch's name is the one label that the Web UI can list and filter by in a namespace that was not set up for it.
     const endsAsFailed = patched(`undone:${failure.reason}`);

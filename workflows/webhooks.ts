@@ -1,4 +1,4 @@
-import { ApplicationFailure } from '@temporalio/workflow';
+import { ApplicationFailure, patched } from '@temporalio/workflow';
 import { durable } from './steps.ts';
 
 /** Keeps the history short. The next run goes on from the endpoint's cursor. */
@@ -13,7 +13,8 @@ export async function deliverEvents(endpoint: string): Promise<void> {
   for (let batch = 0; batch < MAX_BATCHES; batch++) {
     const result = await activities.deliverBatch(endpoint);
     if (result === 0) return;
-    if (typeof result === 'object') {
+    // Version 0.1 goes on from a cause, which it may get from a newer worker's step.
+    if (typeof result === 'object' && patched('not-delivered')) {
       throw ApplicationFailure.create({ message: result.cause, type: 'NotDelivered', category: 'BENIGN' });
     }
   }

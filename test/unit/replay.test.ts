@@ -25,6 +25,19 @@ test.each(releases())('every history that %s recorded replays', async (release) 
   );
 });
 
+// During an upgrade, a run that the old code drives may have its step done by the new. 0.1.0 goes on alike from both results.
+test.each([
+  ['deliverEvents.closed', 4, { cause: 'The webhook answered HTTP 500' }],
+  ['createAccount.waited-for-a-rival', 'keys', 'forgotten'],
+])('%s of 0.1.0 replays if a step gave, in place of %j, the newer %j', async (name, recorded, newer) => {
+  const history = historiesOf('0.1.0').find(({ file }) => file.startsWith(name));
+  const payload = (value) => `"data":"${btoa(JSON.stringify(value))}"`;
+  const mixed = JSON.parse(JSON.stringify(history).replace(payload(recorded), payload(newer)));
+
+  expect(mixed).not.toEqual(history);
+  expect(await replay([mixed])).toStrictEqual({ [history.file]: undefined });
+});
+
 test('the latest release recorded every workflow type', () => {
   const recorded = historiesOf(releases().at(-1)).map((history) => startOf(history).workflowType.name);
   expect(new Set(recorded)).toEqual(new Set(Object.keys(workflows)));
