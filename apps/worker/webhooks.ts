@@ -7,6 +7,8 @@ import { webhookWorkflowId } from '../../workflows/contract.ts';
 
 /** The most that an event waits before its delivery starts. */
 const LOOK_EVERY_MS = 1000;
+/** Longer than a healthy run can take. One that hung for good would end all delivery to its endpoint. */
+const RUN_TIMEOUT = '1h';
 
 /**
  * Starts an endpoint's delivery workflow whenever it is owed events and need not wait. The workflow's ID allows one
@@ -21,7 +23,8 @@ export function dispatchWebhooks({ db, temporal, config, digest, log }: Services
     const options = {
       workflowId: webhookWorkflowId(endpoint),
       staticSummary: `Deliver events to ${new URL(url).host}`,
-    };
+      workflowExecutionTimeout: RUN_TIMEOUT,
+    } as const;
     while (!stopped) {
       try {
         if (isDue(await findDelivery(db, endpoint)))

@@ -86,3 +86,18 @@ test('waits grow to minutes, and an event that is never accepted can be skipped,
   expect(calls.map(({ event }) => event.id - poison)).toEqual([0, 1]);
   expect(await client.webhooks.skip('unknown')).toMatchObject({ status: 404 });
 });
+
+test('a run that hangs can be terminated, and the next delivers its events within a time limit', async () => {
+  const workflowId = `dibs.webhook:${id}`;
+  const { workflow } = dibs.temporal;
+  const hung = await until(() => workflow.start('deliverEvents', { workflowId, taskQueue: 'no worker' }));
+  await announce();
+  await stateWhen(({ lagSeconds }) => lagSeconds > 2);
+  expect(calls).toEqual([]);
+
+  await hung.terminate();
+  await caughtUp();
+  expect(calls).toHaveLength(1);
+  const { executionConfig } = (await workflow.getHandle(workflowId).describe()).raw;
+  expect(Number(executionConfig.workflowExecutionTimeout.seconds)).toBe(3600);
+});
