@@ -10,6 +10,7 @@ import { poolOf, RESERVATION_SECONDS, RETENTION_MS, type Features } from './pool
 import { searchFiles } from './search.ts';
 import type { Provisioners } from './provisioners.ts';
 import { Random } from './random.ts';
+import { findUnreplayable } from './replay.ts';
 import { findSlowRuns, POLL_MS, readFeeds, settle, survey } from './survey.ts';
 import { Workload } from './workload.ts';
 
@@ -117,6 +118,7 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
     provisioned: provisioners.applied,
     refused: provisioners.refused,
     slowRuns: await findSlowRuns(cluster),
+    unreplayable: upgradeFrom ? await findUnreplayable(cluster.client) : undefined,
     leaks,
     bugs,
     settled,

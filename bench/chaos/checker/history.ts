@@ -129,6 +129,8 @@ export interface History {
   slowRuns?: { workflowId: string; operationId: string; startedAt: number; closedAt: number }[];
   /** When a process, a connection or an operation was under attack, and whether that kept Temporal out of reach. */
   outages?: { from: number; to: number; ofTemporal: boolean }[];
+  /** After an upgrade, the runs whose history the new version cannot follow. */
+  unreplayable?: string[];
   /** The errors that Dibs logged as unexpected. */
   bugs?: string[];
   /** The private values that were found in Temporal's files or in a log. */
@@ -166,6 +168,7 @@ export interface Violation {
     | 'out_of_order'
     | 'still_blocked'
     | 'feed_differs'
+    | 'unreplayable'
     | 'leak'
     | 'crash';
   detail: string;

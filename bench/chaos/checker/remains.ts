@@ -5,7 +5,7 @@ import { lastReigns, type Ledger } from './ledger.ts';
 
 /** The API must end up with the accounts that the feed describes, and nothing else may hold a key. */
 export function* checkRemains(history: History, ledger: Ledger): Generator<Violation> {
-  const { settled, crashed, bugs = [], leaks = [] } = history;
+  const { settled, crashed, bugs = [], leaks = [], unreplayable = [] } = history;
   const { accounts, keys } = settled;
   const expected = lastReigns(ledger).map(({ account }) => account);
   yield* compare('The API', accounts, expected, 'write_lost');
@@ -21,6 +21,7 @@ export function* checkRemains(history: History, ledger: Ledger): Generator<Viola
   }
   for (const id of settled.pendingOperations) yield violation('still_blocked', `Operation ${id} is pending`);
   for (const id of settled.openWorkflows) yield violation('still_blocked', `Workflow ${id} is running`);
+  for (const run of unreplayable) yield violation('unreplayable', `This version cannot replay ${run}`);
   for (const name of crashed) yield violation('crash', `${name} ended by itself`);
   for (const bug of bugs) yield violation('crash', bug);
   for (const { file, value } of leaks) yield violation('leak', `${file} has the private value ${value}`);

@@ -341,6 +341,9 @@ const BROKEN = {
     'events that a poller saw in another order': (_, history) => history.followed.reverse(),
     'an event that a poller saw and that is gone': (_, history) => history.followed.push({ id: '99' }),
   },
+  unreplayable: {
+    'a run that the new version cannot follow': (_, history) => (history.unreplayable = ['username:mira']),
+  },
   crash: {
     'an unexpected error that a retry hid': (_, history) => (history.bugs = ['Unexpected TypeError']),
     'a 500': (s) => s.write('create-c').answers.unshift(answer(7, 500)),
