@@ -13,6 +13,7 @@ const FLOORS = [
   'libs/provisioners',
   'libs/bulk',
   'libs/store',
+  'libs/readers',
   'libs/model',
   'libs/mail',
   'libs/temporal',

@@ -6,6 +6,7 @@ import type { Candidate } from '../model/candidate.ts';
 import type { NewEvent } from '../model/event.ts';
 import { slotOf, type KeyRef } from '../model/key.ts';
 import { pairUp, type OwnedKey } from '../model/look-alikes.ts';
+import { isRejected, type RejectedRow } from '../readers/row.ts';
 import type { Transaction } from '../store/database.ts';
 import { findLookAlikes, lockScan, openCases, type ClaimsTable } from '../store/duplicates.ts';
 import { appendEvents } from '../store/events.ts';
@@ -20,7 +21,6 @@ import {
 } from '../store/import.ts';
 import { assertCurrentRules } from '../store/key-types.ts';
 import { isDerivedId, type Entry } from './candidate.ts';
-import { isRejected, type RejectedRow } from './row.ts';
 import { Judge, type Verdicts } from './verdict.ts';
 
 export type Batch = (Entry | RejectedRow)[];

@@ -4,7 +4,7 @@ import { accountId } from '../model/account.ts';
 import type { Candidate, ImportedKey } from '../model/candidate.ts';
 import { isSameKey, slotOf, type Digest, type KeyRef, type WantedKey } from '../model/key.ts';
 import { readKeys } from '../model/read-keys.ts';
-import { isRejected, type RejectedRow, type Row } from './row.ts';
+import { isRejected, type RejectedRow, type Row } from '../readers/row.ts';
 
 /** No part of a key can hold a NUL, so different keys never meet. */
 export const nameOf = ({ type, scope, key }: KeyRef): string => `${type}\0${scope}\0${key}`;

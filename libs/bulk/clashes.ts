@@ -1,8 +1,8 @@
 import type { Candidate, ImportedKey } from '../model/candidate.ts';
 import { slotOf } from '../model/key.ts';
+import type { RejectedRow } from '../readers/row.ts';
 import type { IdUse, KeyUse } from '../store/import.ts';
 import { asText } from './candidate.ts';
-import type { RejectedRow } from './row.ts';
 
 const TRY_AGAIN = 'Run the import again later.';
 const BEING_CHANGED = {

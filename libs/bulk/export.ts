@@ -1,12 +1,12 @@
 import type { Config } from '../config/config.ts';
 import type { Account } from '../model/account.ts';
 import { keysOfType } from '../model/slots.ts';
+import { toCsv } from '../readers/spreadsheet.ts';
 import { listOpenAccounts } from '../store/accounts.ts';
 import type { Transaction } from '../store/database.ts';
 import { beginSnapshot, findOwnedTypes } from '../store/export.ts';
 import { findOutdatedTypes } from '../store/key-types.ts';
 import { asText } from './candidate.ts';
-import { toCsv } from './spreadsheet.ts';
 
 export type Format = 'jsonl' | 'csv';
 

@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Digest } from '../model/key.ts';
+import { isRejected, type RejectedRow, type Row } from '../readers/row.ts';
 import type { Database, Session } from '../store/database.ts';
 import { beginImport, refreshStatistics } from '../store/import.ts';
 import { loadDigest } from '../store/secret.ts';
 import { LostRace } from '../telemetry/fault.ts';
 import { settleBatch, type Batch, type BatchOptions, type Settled } from './batch.ts';
 import { toEntry } from './candidate.ts';
-import { isRejected, type RejectedRow, type Row } from './row.ts';
 
 /** A live request for a key in the batch waits for its commit, which should come within a fraction of a second. */
 const ROWS_PER_BATCH = 1000;

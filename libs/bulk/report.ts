@@ -1,6 +1,6 @@
-import type { RejectedRow } from './row.ts';
-import { toCsv } from './spreadsheet.ts';
-import { excerpt, printable } from './unreadable.ts';
+import type { RejectedRow } from '../readers/row.ts';
+import { toCsv } from '../readers/spreadsheet.ts';
+import { excerpt, printable } from '../readers/unreadable.ts';
 
 export const REPORT_HEADER = toCsv([
   ['line', 'code', 'field', 'value', 'message', 'clashes_with_line', 'clashes_with_account'],

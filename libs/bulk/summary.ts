@@ -1,6 +1,6 @@
 import { slotOf } from '../model/key.ts';
+import type { Table } from '../readers/reader.ts';
 import type { Settled } from './batch.ts';
-import type { Table } from './reader.ts';
 
 export const count = (number: number): string => number.toLocaleString('en');
 const rows = (number: number) => `${count(number)} ${number === 1 ? 'row' : 'rows'}`;

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Addition, Candidate, ImportedKey } from '../model/candidate.ts';
 import { slotOf } from '../model/key.ts';
+import { isRejected, type RejectedRow } from '../readers/row.ts';
 import type { IdUse, KeyUse } from '../store/import.ts';
 import { isDerivedId, joinFaults, nameOf, type Entry } from './candidate.ts';
 import { clashOverAddition, clashOverId, clashOverKey, clashOverRefs, type AcceptedId } from './clashes.ts';
-import { isRejected, type RejectedRow } from './row.ts';
 
 export interface Verdicts {
   created: Candidate[];

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { toEntry } from '../../../libs/bulk/candidate.ts';
-import { readTable } from '../../../libs/bulk/reader.ts';
 import { keyTypes } from '../../../libs/config/key-type.ts';
 import { createDigest } from '../../../libs/model/key.ts';
+import { readTable } from '../../../libs/readers/reader.ts';
 
 const defaults = keyTypes.parse(undefined);
 const fixture = (name) => readFileSync(new URL(`../../fixtures/exports/${name}`, import.meta.url));

@@ -1,7 +1,7 @@
 import iconv from 'iconv-lite';
-import { readTable } from '../../../libs/bulk/reader.ts';
-import { MAX_ROW_BYTES } from '../../../libs/bulk/row.ts';
 import { keyTypes } from '../../../libs/config/key-type.ts';
+import { readTable } from '../../../libs/readers/reader.ts';
+import { MAX_ROW_BYTES } from '../../../libs/readers/row.ts';
 
 const types = keyTypes.parse({
   email: { kind: 'email' },

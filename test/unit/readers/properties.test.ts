@@ -2,9 +2,9 @@ import { parse } from 'csv-parse/sync';
 import { stringify } from 'csv-stringify/sync';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
-import { readTable } from '../../../libs/bulk/reader.ts';
-import { fromCell, toCell, toCsv } from '../../../libs/bulk/spreadsheet.ts';
-import { UnreadableFile } from '../../../libs/bulk/unreadable.ts';
+import { readTable } from '../../../libs/readers/reader.ts';
+import { fromCell, toCell, toCsv } from '../../../libs/readers/spreadsheet.ts';
+import { UnreadableFile } from '../../../libs/readers/unreadable.ts';
 
 fc.configureGlobal({ seed: 7, numRuns: 500 });
 
