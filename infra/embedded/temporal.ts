@@ -37,7 +37,6 @@ export async function startTemporal(options: TemporalOptions): Promise<EmbeddedT
   await reapOrphan(dir, 'temporal');
   await assertPortFree(port, 'DIBS_TEMPORAL_PORT');
   if (uiPort !== undefined) await assertPortFree(uiPort, 'DIBS_TEMPORAL_UI_PORT');
-  const cli = await findTemporalCli();
 
   // The server creates its schema only in a new file, so one whose first start was cut short is useless.
   const store = join(dir, 'temporal');
@@ -45,7 +44,9 @@ export async function startTemporal(options: TemporalOptions): Promise<EmbeddedT
   const neverServed = join(store, 'never-served');
   if (existsSync(neverServed)) await rm(store, { recursive: true });
   await mkdir(store, { recursive: true, mode: 0o700 });
-  if (!existsSync(database)) await writeFile(neverServed, '');
+  const isNew = !existsSync(database);
+  if (isNew) await writeFile(neverServed, '');
+  const cli = await findTemporalCli(store, isNew);
 
   const dynamicConfig = { 'frontend.enableServerVersionCheck': false, ...options.dynamicConfig };
   const command = [
