@@ -24,11 +24,12 @@ export class WebPage {
     this.assets = new Map([SHARED, new URL('.', file)].flatMap(assetsIn));
   }
 
-  send(response: Response): void {
+  /** `fill` puts in what differs between requests. */
+  send(response: Response, fill = (html: string) => html): void {
     const { path } = response.req;
     // The page's addresses are relative, so that it works under a proxy's prefix. A trailing slash would shift them.
     if (path.endsWith('/')) response.redirect(`../${basename(path)}`);
-    else response.type('html').send(this.html);
+    else response.type('html').send(fill(this.html));
   }
 
   sendAsset(response: Response, file: string): void {
