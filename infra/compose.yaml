@@ -4,10 +4,11 @@
 #   docker compose -f infra/compose.yaml up --build
 #
 # The API is then on port 3000 and Temporal's Web UI on 8233, both on loopback: the UI has no login.
-# To configure Dibs, mount your file at /app/dibs.config.mjs under x-dibs.
+# To run an image with your own configuration, set DIBS_IMAGE to its name, and give --no-build.
 name: dibs
 
 x-dibs: &dibs
+  image: ${DIBS_IMAGE:-}
   build:
     context: ..
     dockerfile: infra/Dockerfile
@@ -17,6 +18,7 @@ x-dibs: &dibs
   stop_grace_period: 45s
   environment:
     DIBS_API_KEYS: ${DIBS_API_KEYS:?set it to one or more API keys, separated by commas}
+    DIBS_SECRETS_KEY: ${DIBS_SECRETS_KEY:-}
     # The password goes into a URL, so keep it to letters and digits.
     DATABASE_URL: postgres://dibs:${POSTGRES_PASSWORD:-dibs}@postgres:5432/dibs
     TEMPORAL_ADDRESS: temporal:7233

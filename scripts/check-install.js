@@ -1,7 +1,7 @@
 // Installs the client and then Dibs in an empty folder as a user would, and tries them there.
 // Dibs comes from `npm pack`, or with --git from HEAD.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -45,20 +45,45 @@ function checkClientAlone() {
   console.log(`The client installs alone, in ${Math.round(bytes / 1000)} kB.`);
 }
 
-function checkReadmeLinks() {
+function checkLinks() {
   const installed = join(folder, 'node_modules/dibs');
-  const readme = fs.readFileSync(join(installed, 'README.md'), 'utf8');
-  for (const [, path] of readme.matchAll(/\]\((?!https?:)([^)#]+)/g)) {
-    assert(fs.existsSync(join(installed, path)), `The README links to ${path}, which is not packed`);
+  const pages = fs.readdirSync(join(installed, 'docs')).filter((name) => name.endsWith('.md'));
+  for (const page of ['README.md', 'CONTRIBUTING.md', ...pages.map((name) => `docs/${name}`)]) {
+    const text = fs.readFileSync(join(installed, page), 'utf8');
+    for (const [, path] of text.matchAll(/\]\((?!https?:)([^)#]+)/g)) {
+      assert(
+        fs.existsSync(join(installed, page, '..', path)),
+        `${page} links to ${path}, which is not packed`,
+      );
+    }
   }
+}
+
+/** Takes the example Dockerfile's own COPY and npm steps in a folder, since CI has no Docker engine. */
+function checkImageSteps() {
+  const dockerfile = fs.readFileSync(join(folder, 'node_modules/dibs/examples/image/Dockerfile'), 'utf8');
+  fs.mkdirSync(join(folder, 'image'));
+  for (const [, files, command] of dockerfile.matchAll(/^COPY (.+) \.\/$|^RUN (npm .+)$/gm)) {
+    run('sh', '-ec', files ? `cp ${files} image` : `cd image; ${command}`);
+  }
+  const [entrypoint] = JSON.parse(/^ENTRYPOINT (.+)$/m.exec(dockerfile)[1]);
+  const { stderr } = spawnSync(entrypoint.replace('/app', '.'), ['serve'], {
+    cwd: join(folder, 'image'),
+    env: { ...env, DATABASE_URL: 'postgres://127.0.0.1/unused', TEMPORAL_ADDRESS: 'unused' },
+    encoding: 'utf8',
+  });
+  // By then it has loaded all of its code and the configuration, and has connected to nothing.
+  assert.match(stderr, /Set DIBS_API_KEYS/);
+  fs.rmSync(join(folder, 'image'), { recursive: true });
 }
 
 try {
   fs.writeFileSync(join(folder, 'package.json'), '{ "private": true }');
   checkClientAlone();
   install(git ? `git+${pathToFileURL(ROOT).href}` : pack());
-  checkReadmeLinks();
+  checkLinks();
   fs.cpSync(join(ROOT, 'test/fixtures/consumer'), folder, { recursive: true });
+  if (!git) checkImageSteps();
 
   assert(!fs.existsSync(join(folder, 'node_modules/class-validator')), 'class-validator is to be optional');
   run('node', 'imports.cjs');

@@ -1,35 +1,17 @@
-import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { freePort } from '../../infra/embedded/free-port.ts';
 import { startServer } from '../../infra/embedded/server-process.ts';
-import { cachedTool } from './cache.js';
 import { httpClient } from './http.ts';
+import { pipProgram } from './pip.ts';
 
 const VERSION = '0.8.3';
 
 /** scim2-server, an independent implementation of SCIM. pip fetches it the first time. */
 export async function startScim() {
-  const python = (...args) => execFileSync('python3', args, { encoding: 'utf8' }).trim();
-  // It has compiled parts, which suit one version of Python.
-  const [program, tag] = python(
-    '-c',
-    'import sys; print(sys.executable, sys.implementation.cache_tag, sep="\\n")',
-  ).split('\n');
-  const home = cachedTool(`scim2-server-${VERSION}-${tag}`, (draft) =>
-    python(
-      '-m',
-      'pip',
-      'install',
-      '--quiet',
-      '--no-warn-conflicts',
-      '--target',
-      draft,
-      `scim2-server==${VERSION}`,
-    ),
-  );
+  const program = pipProgram('scim2-server', VERSION);
   const dir = mkdtempSync(join(tmpdir(), 'dibs-scim-'));
   const [port, token] = [await freePort(), randomUUID()];
   const url = `http://127.0.0.1:${port}/v2`;
@@ -38,8 +20,8 @@ export async function startScim() {
     'Content-Type': 'application/scim+json',
   });
 
-  const command = [program, join(home, 'bin/scim2-server'), '--port', String(port), '--bearer-token', token];
-  const server = await startServer({ name: 'scim', dir, command, env: { PYTHONPATH: home } }, () =>
+  const command = [...program.command, '--port', String(port), '--bearer-token', token];
+  const server = await startServer({ name: 'scim', dir, command, env: program.env }, () =>
     admin.get('/Users'),
   );
   return {
