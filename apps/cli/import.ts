@@ -83,7 +83,8 @@ async function importTable(
   }
 
   try {
-    await importRows(db, { rows: table.rows(), types: config.keys, dryRun, partial, onBatch });
+    const preview = table.hasVerifiedKeys ? table.rows() : undefined;
+    await importRows(db, { rows: table.rows(), preview, types: config.keys, dryRun, partial, onBatch });
   } catch (error) {
     const cause = error instanceof Error ? error.message : String(error);
     throw new Fault(

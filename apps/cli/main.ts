@@ -81,7 +81,7 @@ program
   )
   .option(
     '--from <product>',
-    'auth0, clerk, cognito, firebase, keycloak, supabase or none (default: detected)',
+    'auth0, auth0-hashes, clerk, cognito, firebase, keycloak, supabase or none (default: detected)',
   )
   .option('--records <path>', 'where the list is in a JSON document (default: detected)')
   .option(

@@ -15,6 +15,7 @@ import {
   extendAccounts,
   findIdUses,
   findKeyUses,
+  findVerifiedLines,
   insertAccounts,
   insertClaims,
   rememberLines,
@@ -37,8 +38,8 @@ export interface Settled extends Verdicts {
 }
 
 export async function settleBatch(tx: Transaction, batch: Batch, options: BatchOptions): Promise<Settled> {
-  const { idUses, keyUses } = await lookUp(tx, batch, options);
-  const judge = new Judge(idUses, keyUses, options.partial ?? false);
+  const { idUses, keyUses, verifiedLines } = await lookUp(tx, batch, options);
+  const judge = new Judge(idUses, keyUses, verifiedLines, options.partial ?? false);
   for (const row of batch) judge.judge(row);
   const expired = keyUses.filter(({ state }) => state === null);
   return { ...judge.verdicts, similar: await write(tx, judge.verdicts, expired, options) };
@@ -46,7 +47,8 @@ export async function settleBatch(tx: Transaction, batch: Batch, options: BatchO
 
 async function lookUp(tx: Transaction, batch: Batch, { types, dryRun, partial = false }: BatchOptions) {
   const entries = batch.filter((row): row is Entry => !isRejected(row));
-  const [, , idUses, keyUses] = await inOrder([
+  const keys = entries.flatMap((entry) => entry.keys);
+  const [, , idUses, keyUses, verifiedLines] = await inOrder([
     assertCurrentRules(tx, types),
     // It also makes imports take turns, so that each sees all of the other's batch or none of it.
     !dryRun && lockScan(tx),
@@ -55,18 +57,17 @@ async function lookUp(tx: Transaction, batch: Batch, { types, dryRun, partial = 
       entries.map(({ id }) => id),
       partial,
     ),
-    inEachTable(dryRun, (table) =>
-      findKeyUses(
-        tx,
-        entries.flatMap(({ keys }) => keys),
-        table,
-      ),
+    inEachTable(dryRun, (table) => findKeyUses(tx, keys, table)),
+    findVerifiedLines(
+      tx,
+      keys.filter(({ verified }) => !verified),
     ),
   ]);
   // A row without an id may belong to one of these.
   const owners = partial ? keyUses.flatMap(({ accountId }) => accountId ?? []).filter(isDerivedId) : [];
   return {
     keyUses,
+    verifiedLines,
     idUses: owners.length > 0 ? [...idUses, ...(await findIdUses(tx, owners, true))] : idUses,
   };
 }

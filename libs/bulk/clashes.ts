@@ -84,6 +84,19 @@ export function clashOverKey(
   }
 }
 
+/** Anybody can type an address, so a row that never proved it does not take it from one that did. */
+export function clashOverProof(line: number, key: ImportedKey, verifiedOn?: number): RejectedRow | undefined {
+  if (key.verified || verifiedOn === undefined) return undefined;
+  return {
+    line,
+    field: `keys.${slotOf(key)}`,
+    value: asText(key.value),
+    code: 'duplicate',
+    message: `Line ${verifiedOn} has this key verified, and this line has not.`,
+    clashesWithLine: verifiedOn,
+  };
+}
+
 /** Why the row's refs cannot be those of the open account that has its id, if there is a reason. */
 export function clashOverRefs({ line, refs = {} }: Candidate, account: IdUse): RejectedRow | undefined {
   for (const [name, value] of Object.entries(refs)) {

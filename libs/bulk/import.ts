@@ -2,11 +2,11 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Digest } from '../model/key.ts';
 import { isRejected, type RejectedRow, type Row } from '../readers/row.ts';
 import type { Database, Session } from '../store/database.ts';
-import { beginImport, refreshStatistics } from '../store/import.ts';
+import { beginImport, refreshStatistics, rememberVerified } from '../store/import.ts';
 import { loadDigest } from '../store/secret.ts';
 import { LostRace } from '../telemetry/fault.ts';
 import { settleBatch, type Batch, type BatchOptions, type Settled } from './batch.ts';
-import { toEntry } from './candidate.ts';
+import { toEntry, type Entry } from './candidate.ts';
 
 /** A live request for a key in the batch waits for its commit, which should come within a fraction of a second. */
 const ROWS_PER_BATCH = 1000;
@@ -19,6 +19,8 @@ const MAX_ATTEMPTS = 50;
 
 interface ImportJob extends BatchOptions {
   rows: Iterable<Row | RejectedRow>;
+  /** The same rows again. If given, a key goes to a row that has it verified, even if one that has not comes first. */
+  preview?: Iterable<Row | RejectedRow>;
   /** Hears of each batch once it has committed, in the file's order. */
   onBatch: (settled: Settled) => Promise<void>;
 }
@@ -27,7 +29,14 @@ interface ImportJob extends BatchOptions {
 export function importRows(db: Database, job: ImportJob): Promise<void> {
   return db.session(async (session) => {
     await beginImport(session);
-    const batches = inBatches(job, await loadDigest(session));
+    const digest = await loadDigest(session);
+    for await (const batch of inBatches(job.preview ?? [], job, digest)) {
+      await rememberVerified(
+        session,
+        batch.filter((row): row is Entry => !isRejected(row)),
+      );
+    }
+    const batches = inBatches(job.rows, job, digest);
     // The next batch is normalized here while PostgreSQL works on this one.
     for (let next = await batches.next(); !next.done;) {
       [next] = await Promise.all([batches.next(), settle(session, next.value, job).then(job.onBatch)]);
@@ -36,7 +45,11 @@ export function importRows(db: Database, job: ImportJob): Promise<void> {
   });
 }
 
-async function* inBatches({ rows, types }: ImportJob, digest: Digest): AsyncGenerator<Batch, void> {
+async function* inBatches(
+  rows: ImportJob['rows'],
+  { types }: ImportJob,
+  digest: Digest,
+): AsyncGenerator<Batch, void> {
   let batch: Batch = [];
   let characters = 0;
   for (const row of rows) {

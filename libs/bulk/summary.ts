@@ -11,6 +11,8 @@ export class Summary {
   imported = 0;
   unchanged = 0;
   rejected = 0;
+  /** Records that are no users, such as deleted ones. */
+  readonly skipped: number;
   /** Of the imported and the unchanged rows, those that lack a key which the file gave them. */
   partial = 0;
   /** Of the imported rows, those whose account was there and gained a key or a ref. */
@@ -22,8 +24,9 @@ export class Summary {
   readonly dropped: string[];
   #exposed = 0;
 
-  constructor({ data, dropped }: Table, keyTypes: Iterable<string>) {
+  constructor({ data, dropped, skipped }: Table, keyTypes: Iterable<string>) {
     this.keys = Object.fromEntries([...keyTypes].sort().map((type) => [type, 0]));
+    this.rows = this.skipped = skipped;
     this.data = data;
     this.dropped = dropped;
   }
@@ -33,7 +36,7 @@ export class Summary {
     this.extended += extended.length;
     this.unchanged += unchanged.length;
     this.rejected += rejected;
-    this.rows = this.imported + this.unchanged + this.rejected;
+    this.rows = this.imported + this.unchanged + this.rejected + this.skipped;
     this.partial += partial;
     this.similar += similar;
     this.#exposed += exposed;
@@ -55,6 +58,7 @@ export class Summary {
   }
 
   headline(): string {
-    return `${rows(this.rows)}: ${count(this.imported)} imported, ${count(this.unchanged)} unchanged, ${count(this.rejected)} rejected.`;
+    const skipped = this.skipped > 0 ? `, ${count(this.skipped)} skipped` : '';
+    return `${rows(this.rows)}: ${count(this.imported)} imported, ${count(this.unchanged)} unchanged, ${count(this.rejected)} rejected${skipped}.`;
   }
 }

@@ -2,9 +2,16 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Addition, Candidate, ImportedKey } from '../model/candidate.ts';
 import { slotOf } from '../model/key.ts';
 import { isRejected, type RejectedRow } from '../readers/row.ts';
-import type { IdUse, KeyUse } from '../store/import.ts';
+import type { IdUse, KeyUse, VerifiedLine } from '../store/import.ts';
 import { isDerivedId, joinFaults, nameOf, type Entry } from './candidate.ts';
-import { clashOverAddition, clashOverId, clashOverKey, clashOverRefs, type AcceptedId } from './clashes.ts';
+import {
+  clashOverAddition,
+  clashOverId,
+  clashOverKey,
+  clashOverProof,
+  clashOverRefs,
+  type AcceptedId,
+} from './clashes.ts';
 
 export interface Verdicts {
   created: Candidate[];
@@ -20,7 +27,7 @@ export interface Verdicts {
   faults: RejectedRow[];
 }
 
-/** Decides a batch in the order of its lines, so that the first valid row wins. */
+/** Decides a batch in the order of its lines, so that the first valid row wins, unless only another has the key verified. */
 export class Judge {
   readonly verdicts: Verdicts = {
     created: [],
@@ -33,14 +40,17 @@ export class Judge {
   };
   readonly #ids: Map<string, IdUse | AcceptedId>;
   readonly #keys: Map<string, KeyUse>;
+  readonly #verifiedOn: Map<string, number>;
 
   constructor(
     idUses: IdUse[],
     keyUses: KeyUse[],
+    verifiedLines: VerifiedLine[],
     private readonly partial: boolean,
   ) {
     this.#ids = new Map(idUses.map((use) => [use.id, use]));
     this.#keys = new Map(keyUses.map((use) => [nameOf(use), use]));
+    this.#verifiedOn = new Map(verifiedLines.map((key) => [nameOf(key), key.line]));
   }
 
   judge(row: Entry | RejectedRow): void {
@@ -142,6 +152,7 @@ export class Judge {
     const found = keys.map(
       (key) =>
         clashOverKey(line, key, this.#keys.get(nameOf(key))) ??
+        clashOverProof(line, key, this.#verifiedOn.get(nameOf(key))) ??
         (addTo && clashOverAddition(line, key, addTo)),
     );
     return {

@@ -1,5 +1,5 @@
 import type { Product } from './products.ts';
-import { foldName, isKey, Targets, type KeyShapes, type Target } from './targets.ts';
+import { foldName, Targets, type KeyShapes, type Target } from './targets.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
 /** What an option or a product says about a column, or about a path into one. */
@@ -11,6 +11,8 @@ export interface Rule {
   option?: '--map' | '--drop';
   /** Mends a value, or leaves it to `data` by returning nothing. */
   tidy?: (text: string) => string | undefined;
+  /** If another source of the record fills its target, this one is data. */
+  isFallback?: boolean;
 }
 
 export interface Column {
@@ -66,6 +68,17 @@ export class Columns {
   isWanted(path: string): boolean {
     const rule = this.rules.get(foldName(path));
     return rule?.option === '--map' && rule.targets.some(({ to }) => to === 'data');
+  }
+
+  /** The source that would have given the accounts their ids, had the user not mapped it elsewhere. */
+  divertedId(): string | undefined {
+    const rules = [...this.rules.values()];
+    if (this.#isMapped('id')) return undefined;
+    const isId = (source: string) =>
+      Object.entries(this.product?.map ?? {}).some(
+        ([name, to]) => to === 'id' && foldName(name) === foldName(source),
+      ) || this.targets.ofColumn(source)?.to === 'id';
+    return rules.find(({ option, source }) => option === '--map' && isId(source))?.source;
   }
 
   #read(name: string): Column {
@@ -125,8 +138,9 @@ export class Columns {
     const isKept =
       names.some((name) => name.startsWith('others.')) && !targets.some(({ to }) => to === 'others');
     if (isKept) targets.push({ to: 'data', field: 'data' });
-    const tidy = targets.some(isKey) ? this.product?.tidy?.[names[0] ?? ''] : undefined;
-    if (targets.length > 0) this.rules.set(foldName(source), { source, targets, tidy });
+    const tidy = this.product?.tidy?.[names[0] ?? ''];
+    const isFallback = this.product?.fallbacks?.includes(source);
+    if (targets.length > 0) this.rules.set(foldName(source), { source, targets, tidy, isFallback });
   }
 
   /** The type that is named after a kind, or else the only one of that kind with a set of its own. */

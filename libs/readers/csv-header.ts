@@ -1,5 +1,6 @@
 import type { Columns } from './columns.ts';
-import { csvRecords, type CsvRecord } from './csv-records.ts';
+import { csvRecords, type CsvRecord, type Dialect } from './csv-records.ts';
+import type { Product } from './products.ts';
 import { foldName, isKey } from './targets.ts';
 import type { Text } from './text.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
@@ -11,6 +12,14 @@ const SAMPLE_RECORDS = 50;
 
 /** In a single column nothing but its place tells a title from a value. */
 const MAX_TITLE_LINES = 3;
+
+/** Text in which people keep users too. No header row would make a table of it. */
+const OTHER_FORMATS = {
+  LDIF: /^dn::? ?\S.*\n(?: .*\n)*[\w;-]+:/im,
+  'XML or HTML': /^\s*<[?!a-z]/i,
+  vCard: /^BEGIN:VCARD$/im,
+  'an SQL dump': /^(?:INSERT INTO|CREATE TABLE) |^COPY .* FROM stdin/im,
+};
 
 export interface Header {
   line: number;
@@ -56,7 +65,7 @@ export function findHeader(text: Text, columns: Columns, declared?: string): Hea
     );
 
   const best = candidates.find((one) => !candidates.some((other) => isTitleOf(one, other)));
-  if (!best || hasTableAbove(best)) throw noHeader(samples[0]?.sample ?? [], columns);
+  if (!best || hasTableAbove(best)) throw otherFormat(start) ?? noHeader(samples[0]?.sample ?? [], columns);
 
   const { record, delimiter, sample } = best;
   const rival = candidates.find(
@@ -82,15 +91,16 @@ export function findHeader(text: Text, columns: Columns, declared?: string): Hea
 }
 
 /** For a file whose columns are known by their order. Returns nothing if somebody has added a header after all. */
-export function withoutHeader(text: Text, known: string[], declared?: string): Header | undefined {
+export function withoutHeader(text: Text, csv: Product['csv'], declared?: string): Header | undefined {
+  if (!csv?.header) return undefined;
+  const { names, widths } = csv.header;
   const [widest] = (declared === undefined ? DELIMITERS : [parseDelimiter(declared)])
-    .flatMap((delimiter) => sampleOf(text, delimiter).map(({ cells }) => ({ delimiter, cells })))
+    .flatMap((delimiter) => sampleOf(text, delimiter, csv).map(({ cells }) => ({ delimiter, cells })))
     .sort((a, b) => b.cells.length - a.cells.length);
   if (!widest || widest.cells.some((cell) => foldName(cell) === 'email')) return undefined;
   const { delimiter, cells } = widest;
-  // Older files lack the last few columns.
-  const names = known.slice(0, Math.max(cells.length, known.length - 2));
-  return { line: 0, delimiter, names, maxCells: known.length + 1, title: undefined };
+  const width = widths.findLast((one) => one <= cells.length) ?? widths[0];
+  return { line: 0, delimiter, names: names.slice(0, width), maxCells: names.length + 1, title: undefined };
 }
 
 export function parseDelimiter(text: string): string {
@@ -99,9 +109,9 @@ export function parseDelimiter(text: string): string {
   throw new UnreadableFile(`--delimiter must be one character other than a quote, or "tab".`);
 }
 
-export function sampleOf(text: Text, delimiter: string): CsvRecord[] {
+export function sampleOf(text: Text, delimiter: string, dialect?: Dialect): CsvRecord[] {
   const sample: CsvRecord[] = [];
-  for (const record of csvRecords(text, delimiter)) {
+  for (const record of csvRecords(text, delimiter, dialect)) {
     if (sample.push(record) === SAMPLE_RECORDS) break;
   }
   return sample;
@@ -126,6 +136,12 @@ function hasTableAbove(candidate: Candidate): boolean {
     return asWide.length > MAX_TITLE_LINES || asWide.some((other) => filled(other) > 1);
   const setApart = asWide.every((other) => other.lastLine < record.line - 1);
   return asWide.length > 0 && !setApart && matches < filled(record);
+}
+
+function otherFormat(start: string): UnreadableFile | undefined {
+  const [name] = Object.entries(OTHER_FORMATS).find(([, form]) => form.test(start)) ?? [];
+  if (name === undefined) return undefined;
+  return new UnreadableFile(`This file is ${name}, which Dibs does not read. Export it as CSV or JSON.`);
 }
 
 function noHeader(sample: CsvRecord[], columns: Columns): UnreadableFile {

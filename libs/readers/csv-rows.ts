@@ -20,9 +20,7 @@ export function openCsv(
   options: CsvOptions,
   { csv = {} }: Partial<Product> = {},
 ) {
-  const header =
-    (csv.header && withoutHeader(text, csv.header, options.delimiter)) ??
-    findHeader(text, columns, options.delimiter);
+  const header = withoutHeader(text, csv, options.delimiter) ?? findHeader(text, columns, options.delimiter);
   const { line, delimiter, title } = header;
   const names = header.names.map((name, index) => name || `column ${index + 1}`);
   checkHeader(names, line, columns);
@@ -49,12 +47,12 @@ export function openCsv(
     for (const record of csvRecords(text, delimiter, dialect)) {
       if (record.line <= line) continue;
       if (!record.fault && record.cells.every((cell) => cell.trim() === '')) continue;
-      yield (
+      const row =
         faultOf(record) ??
         repeatOf(folded, initials, record) ??
         misfitOf(header, record) ??
-        records.read(record.line, entriesOf(names, record, csv.prefix), { cells: true })
-      );
+        records.read(record.line, entriesOf(names, record, csv.prefix), { cells: true });
+      if (row) yield row;
     }
   }
   return { names: header.names.filter(Boolean), notices, rows };
@@ -90,7 +88,8 @@ function checkHeader(names: string[], line: number, columns: Columns): void {
     const single = targets.filter(
       (target) => !('type' in target && target.to !== 'part' && target.several && rule),
     );
-    const fields = targets.length > 0 ? single.map(({ field }) => field) : [`data.${name}`];
+    const fields =
+      targets.length > 0 && !rule?.isFallback ? single.map(({ field }) => field) : [`data.${name}`];
     for (const field of rule?.option === '--drop' ? [] : fields) {
       const [twin, column] = [seen.get(field), `${index + 1} (${excerpt(name)})`];
       if (twin) {

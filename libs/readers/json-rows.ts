@@ -65,9 +65,10 @@ export function* jsonRows(file: JsonFile, records: Records): Generator<Row | Rej
       const message = 'cause' in json ? json.cause : 'This is not a JSON object. Write one for each account.';
       yield { line, code: 'malformed', message };
     } else {
-      yield isObject(json.value.keys)
+      const row = isObject(json.value.keys)
         ? readAccount(line, json.value, json.value.keys, records)
         : records.read(line, Object.entries(json.value));
+      if (row) yield row;
     }
   }
 }
@@ -78,13 +79,24 @@ function readAccount(
   account: Record<string, unknown>,
   keys: Record<string, unknown>,
   records: Records,
-): Row | RejectedRow {
+): Row | RejectedRow | undefined {
   const { columns } = records;
   const { keys: _keys, updatedAt, version, ...rest } = account;
   const known: Field[] = [];
   for (const name of ['createdAt', 'refs'].filter((one) => one in rest && !columns.of(one).rule)) {
     known.push({ name, target: columns.targets.named(name), value: rest[name] });
     Reflect.deleteProperty(rest, name);
+  }
+  const vouched: unknown[] =
+    Array.isArray(rest.verified) && !columns.of('verified').rule ? rest.verified : [];
+  if (vouched === rest.verified) delete rest.verified;
+  if (vouched.some((type) => typeof type !== 'string' || !Object.hasOwn(keys, type) || keys[type] === null)) {
+    return {
+      line,
+      code: 'invalid',
+      field: 'verified',
+      message: 'Name only types of which this line gives a key.',
+    };
   }
   for (const [type, key] of Object.entries(keys)) {
     const name = `keys.${type}`;
@@ -98,7 +110,12 @@ function readAccount(
       const message = `${excerpt(type)} is no key type. Add it to the configuration, or remove it from the line.`;
       return { line, code: 'unknown_type', field: name, message };
     }
-    known.push(...fieldsOfKey(name, key, target));
+    const fields = fieldsOfKey(name, key, target);
+    known.push(...fields);
+    if (vouched.includes(type) && target.to === 'key') {
+      const value = fields.flatMap((field) => field.value);
+      known.push({ name, target: { ...target, to: 'verified' }, value });
+    }
   }
   return records.read(line, Object.entries(rest), { known });
 }

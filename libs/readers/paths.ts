@@ -1,11 +1,35 @@
 import { isObject } from '../model/data.ts';
 import { foldName } from './targets.ts';
 
+/** A record's names and values. */
+export type Entries = [string, unknown][];
+
+const VALUE_ENDING = /val(?:ues?)?$/i;
+const LABEL_ENDINGS = ['name', 'key', 'field', 'attribute', 'property', 'label', 'type'];
+/** A larger object is a record, not a pair, and would be slow to search. */
+const MAX_PAIR_MEMBERS = 100;
+
+/** What its siblings call a member that holds a value: `meta_key` names `meta_value`, and `Name` names `Value`. */
+export function labelsOf(member: string, siblings: Entries): string[] {
+  if (!VALUE_ENDING.test(member) || siblings.length > MAX_PAIR_MEMBERS) return [];
+  const prefix = foldName(member).replace(VALUE_ENDING, '');
+  const isLabel = (name: string, ending: string) =>
+    prefix === '' ? name.endsWith(ending) : name === prefix || name === prefix + ending;
+  return LABEL_ENDINGS.flatMap((ending) =>
+    siblings.flatMap(([name, label]) =>
+      typeof label === 'string' && isLabel(foldName(name), ending) ? label : [],
+    ),
+  );
+}
+
 /** An entry of a list that stands for an object, as `[{"Name": "email", "Value": "…"}]` does. */
 export function asPair(item: unknown): { name: string; value: unknown } | undefined {
-  if (!isObject(item)) return undefined;
-  const [name, value] = [item.Name ?? item.name ?? item.Key ?? item.key, item.Value ?? item.value];
-  return typeof name === 'string' && value !== undefined ? { name, value } : undefined;
+  const members = isObject(item) ? Object.entries(item) : [];
+  for (const [member, value] of members) {
+    const [name] = labelsOf(member, members);
+    if (name !== undefined) return { name, value };
+  }
+  return undefined;
 }
 
 /** A value within a document, and how to take it out of there. */

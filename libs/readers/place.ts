@@ -41,7 +41,8 @@ export function place(row: Placed, target: Target, value: unknown, isCell: boole
   }
 }
 
-const isBlank = (value: unknown) => value === null || (typeof value === 'string' && value.trim() === '');
+export const isBlank = (value: unknown) =>
+  value === null || (typeof value === 'string' && value.trim() === '');
 
 function put(row: Placed, target: Target, value: unknown, isCell: boolean): void {
   const once = <Value>(holder: Partial<Record<string, Value>>, name: string, given: Value | undefined) => {
@@ -112,6 +113,10 @@ function orMisfit<Value>(read: Read<Value>, given: unknown, isCell: boolean): Va
 function toText(value: unknown, isCell: boolean, isId: boolean): string | undefined {
   if (isBlank(value)) return undefined;
   if (Number.isSafeInteger(value)) return String(value);
+  if (typeof value === 'object')
+    throw new Misfit(
+      "must be text or a whole number. Pass --map 'NAME.FIELD=TARGET' to take a part of it, or --map 'NAME=data'.",
+    );
   if (typeof value !== 'string') throw new Misfit('must be text or a whole number.');
   if (!isCell) return value.trim();
   const damage = damageTo(value.trim(), isId);

@@ -8,20 +8,25 @@ export interface Product {
   marks: Record<string, RegExp>[];
   /** As `--map`, with a space between targets. `email`, `phone` and `username` stand for the types of those kinds. */
   map: Record<string, string>;
-  /** By kind: mends a key, or leaves it to `data` by returning nothing. */
+  /** The sources in `map` that give way to another one with the same target. */
+  fallbacks?: string[];
+  /** Says why a record is no user, if it is none. `field` gives a field's text, which is empty if it is absent. */
+  skips?: (field: (name: string) => string, hasKey: boolean) => string | undefined;
+  /** By target in `map`: mends a value, or leaves it to `data` by returning nothing. */
   tidy?: Record<string, (text: string) => string | undefined>;
   csv?: Dialect & {
     /** As `--null`. */
     null?: string[];
     /** Stands before every text, so that no spreadsheet runs it. */
     prefix?: string;
-    /** The columns of a file that does not name them. */
-    header?: string[];
+    /** The columns of a file that does not name them, and how many of them each version writes. */
+    header?: { names: string[]; widths: number[] };
   };
 }
 
 const ANY = /^/;
 const FLAG = /^(?:true|false)$/i;
+const TRUE = /^t(?:rue)?$/i;
 const AUTH0_ID = /^'?[\w-]+\|\S/;
 
 /** Where people sign in with something else, the username is that address, number or provider's id, or a UUID. */
@@ -37,12 +42,19 @@ const claims = (prefix = '') => ({
   [`${prefix}phone_number_verified`]: 'verified.phone',
 });
 
+const FIREBASE_PROVIDERS = [
+  ...['google', 'facebook', 'twitter', 'github'],
+  ...['apple', 'microsoft', 'gameCenter', 'playGames', 'linkedin', 'yahoo'],
+];
+const columnsOf = (providers: string[]) =>
+  providers.flatMap((provider) =>
+    ['Id', 'Email', 'DisplayName', 'PhotoUrl'].map((field) => provider + field),
+  );
 const FIREBASE_COLUMNS = [
   ...['localId', 'email', 'emailVerified', 'passwordHash', 'salt', 'displayName', 'photoUrl'],
-  ...['google', 'facebook', 'twitter', 'github'].flatMap((provider) =>
-    ['Id', 'Email', 'DisplayName', 'PhotoUrl'].map((field) => provider + field),
-  ),
+  ...columnsOf(FIREBASE_PROVIDERS.slice(0, 4)),
   ...['createdAt', 'lastSignedInAt', 'phoneNumber', 'disabled', 'customAttributes'],
+  ...columnsOf(FIREBASE_PROVIDERS.slice(4)),
 ];
 
 export const PRODUCTS: Record<string, Product> = {
@@ -51,6 +63,8 @@ export const PRODUCTS: Record<string, Product> = {
     marks: [
       { user_id: AUTH0_ID, email_verified: ANY },
       { user_id: AUTH0_ID, nickname: ANY },
+      { id: AUTH0_ID, email_verified: ANY },
+      { id: AUTH0_ID, connection: ANY },
       { user_id: /^'[\w-]+\|/ },
       { id: /^'[\w-]+\|/ },
       { email: /^'\w.*@/, name: /^'/ },
@@ -65,6 +79,13 @@ export const PRODUCTS: Record<string, Product> = {
     },
     tidy: { username },
     csv: { prefix: "'" },
+  },
+  'auth0-hashes': {
+    label: "Auth0's password hashes",
+    marks: [{ _id: /"\$oid"/, tenant: ANY, connection: ANY }],
+    map: { alt_id: 'id', _id: 'id', ...claims(), username: 'username' },
+    fallbacks: ['_id'],
+    tidy: { username, id: (text) => `auth0|${text}` },
   },
   clerk: {
     label: 'Clerk',
@@ -86,10 +107,13 @@ export const PRODUCTS: Record<string, Product> = {
       'Attributes.sub': 'id',
       ...claims(),
       ...claims('Attributes.'),
+      preferred_username: 'username',
+      'Attributes.preferred_username': 'username',
       'cognito:username': 'username',
       Username: 'username',
       UserCreateDate: 'createdAt',
     },
+    fallbacks: ['cognito:username', 'Username'],
     tidy: { username },
     csv: { backslash: 'delimiter' },
   },
@@ -106,13 +130,22 @@ export const PRODUCTS: Record<string, Product> = {
       phoneNumber: 'phone',
       createdAt: 'createdAt',
     },
-    csv: { header: FIREBASE_COLUMNS, bareJsonAt: FIREBASE_COLUMNS.length - 1 },
+    skips: (field, hasKey) => {
+      const providers =
+        field('providerUserInfo').includes('{') || FIREBASE_PROVIDERS.some((name) => field(`${name}Id`));
+      return hasKey || providers || field('email') || field('phoneNumber') ? undefined : 'anonymous';
+    },
+    csv: {
+      header: { names: FIREBASE_COLUMNS, widths: [26, 27, 28, FIREBASE_COLUMNS.length] },
+      bareJsonAt: FIREBASE_COLUMNS.indexOf('customAttributes'),
+    },
   },
   keycloak: {
     label: 'Keycloak',
     marks: [
       { username: ANY, createdTimestamp: /^\d+$/, emailVerified: FLAG },
       { username: ANY, realmRoles: ANY, enabled: FLAG },
+      { username: ANY, serviceAccountClientId: ANY },
     ],
     map: {
       email: 'email',
@@ -120,6 +153,7 @@ export const PRODUCTS: Record<string, Product> = {
       username: 'username',
       createdTimestamp: 'createdAt',
     },
+    skips: (field) => (field('serviceAccountClientId') ? 'service accounts' : undefined),
     tidy: { username },
   },
   supabase: {
@@ -134,6 +168,10 @@ export const PRODUCTS: Record<string, Product> = {
       phone: 'phone',
       phone_confirmed_at: 'verified.phone',
       created_at: 'createdAt',
+    },
+    skips: (field, hasKey) => {
+      if (field('deleted_at')) return 'deleted';
+      return !hasKey && TRUE.test(field('is_anonymous')) ? 'anonymous' : undefined;
     },
     tidy: { phone: (text) => text.replace(/^(?=\d)/, '+') },
     csv: { null: ['null', 'NULL'] },

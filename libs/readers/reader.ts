@@ -4,8 +4,9 @@ import { openCsv } from './csv-rows.ts';
 import { decode } from './encoding.ts';
 import { jsonRows, openJson, type JsonFile } from './json-rows.ts';
 import { parseJson } from './json-text.ts';
+import type { Entries } from './paths.ts';
 import type { Product } from './products.ts';
-import { productNamed, recognizeCsv, recognizeJson, type Entries } from './recognize.ts';
+import { productNamed, recognizeCsv, recognizeJson } from './recognize.ts';
 import { Records } from './records.ts';
 import type { RejectedRow, Row } from './row.ts';
 import type { Bytes } from './source.ts';
@@ -28,10 +29,14 @@ export interface ReadOptions {
 }
 
 export interface Table {
+  /** With the skipped ones. */
   rowCount: number;
+  /** How many records are no users, such as deleted ones. `rows` leaves them out. */
+  skipped: number;
+  hasVerifiedKeys: boolean;
   /** What was assumed in reading the file, for the user to check. */
   notices: string[];
-  /** The names of the columns that become data, and of those that are left out. */
+  /** The names of the columns and nested fields that become data, and of those that are left out. */
   data: string[];
   dropped: string[];
   rows(): Iterable<Row | RejectedRow>;
@@ -64,18 +69,22 @@ export function readTable(bytes: Bytes, keyTypes: KeyShapes, options: ReadOption
 
   const survey = new Survey(keyTypes, columns);
   let rowCount = 0;
-  for (const check = format.rows(new Records(columns, nulls, survey)); !check.next().done;) rowCount++;
+  for (const check = format.rows(new Records(columns, nulls, product?.skips, survey)); !check.next().done;)
+    rowCount++;
   for (const name of format.names) survey.noteColumn(name);
   for (const [name, { option, source }] of columns.rules) {
     if (!option || survey.matched.has(name)) continue;
     throw new UnreadableFile(`${option} names the field ${excerpt(source)}, which no line has.`);
   }
+  const skipped = [...survey.skipped.values()].reduce((sum, count) => sum + count, 0);
   return {
-    rowCount,
+    rowCount: rowCount + skipped,
+    skipped,
+    hasVerifiedKeys: survey.hasVerifiedKeys,
     notices: [...notices, ...format.notices, ...survey.notices()],
     data: survey.data,
     dropped: survey.dropped,
-    rows: () => format.rows(new Records(columns, nulls)),
+    rows: () => format.rows(new Records(columns, nulls, product?.skips)),
   };
 }
 

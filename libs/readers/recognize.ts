@@ -1,11 +1,9 @@
 import { DELIMITERS, parseDelimiter, sampleOf } from './csv-header.ts';
+import type { Entries } from './paths.ts';
 import { OWN_CSV, PRODUCTS, type Product } from './products.ts';
 import { foldName } from './targets.ts';
 import type { Text } from './text.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
-
-/** A record's names and values. */
-export type Entries = [string, unknown][];
 
 /** The product that `--from` names. */
 export function productNamed(name: string): Product | undefined {
@@ -41,7 +39,7 @@ export function recognizeCsv(text: Text, delimiter?: string): Product | undefine
   return [OWN_CSV, ...Object.values(PRODUCTS)].find((product) =>
     tables.some((rows) =>
       rows.some((cells, at) => {
-        const header = product.csv?.header;
+        const header = product.csv?.header?.names;
         return (
           hasMarks(product, pair(cells, rows[at + 1])) || (header && hasMarks(product, pair(header, cells)))
         );

@@ -1,14 +1,16 @@
 // What looks like a password, a hash, a salt, a token or a seed. The API serves `data`, so none of these belongs there.
 import { isDeeperThan, isObject, MAX_DEPTH } from '../model/data.ts';
 import { parseJson } from './json-text.ts';
-import { asPair } from './paths.ts';
+import { asPair, labelsOf, type Entries } from './paths.ts';
 
 /** These may end a longer word, as in `passwordhash`. The short ones may not: basalt is no salt. */
 const SECRET_WORD =
-  /(?:pass(?:word|wd|wort|phrase|code)|secret|token|credential|(?:api|private|secret|access|auth|activation|session|signing|encryption|license) ?key|(?:password|passwd|pass|pwd?) ?(?:hash|hasher|digest|salt|history|hint)|(?:recovery|backup|reset|verification|confirmation|activation) ?codes?|security ?(?:stamp|answer)|(?:^| )(?:pass|pwd|pin|hash|salt|seed|[th]?otp|jwt|(?:mfa|2 ?fa|tfa) key))(?:e?s)?/;
+  /(?:pass(?:word|wd|wort|phrase|code)|kennwort|wachtwoord|mot de passe|contrase[nñ]a|secret|token|credential|(?:api|private|secret|access|auth|activation|session|signing|encryption|license) ?key|(?:password|passwd|pass|pwd?) ?(?:hash|hasher|digest|salt|history|hint)|(?:recovery|backup|reset|verification|confirmation|activation) ?codes?|security ?(?:stamp|answer)|(?:^| )(?:pass|pwd|pin|hash|salt|seed|[th]?otp|jwt|(?:mfa|2 ?fa|tfa) key))(?:e?s)?/;
 /** Words that can follow without changing what the field is, as `changed at` or `count` would. */
 const QUALIFIERS =
-  / (?:\d+|data|value|new|old|current|key|raw|plain|text|hex|base|b|enc|encrypted|hashed|ciphertext|iv|md|sha|bcrypt|confirmation|ur[il])/;
+  / (?:\d+|data|value|new|old|current|key|raw|plain|text|hex|base|b|enc|encrypted|hashed|ciphertext|iv|md|sha|bcrypt|confirmation|ur[il]|profile|initial|temp|temporary|required|optional|mandatory)/;
+/** Where a template's note begins or ends, as in `Password (8 or more)` and `Password for the first login`. */
+const NOTE_EDGE = /[()[\]{}<>（）,;|\n]|: | [-–—/] | (?:for|if|to|min|max|at least|must|leave)\b/i;
 const SECRET_NAME = new RegExp(`${SECRET_WORD.source}(?:${QUALIFIERS.source})*$`);
 
 const SECRET_FORMS = [
@@ -30,6 +32,8 @@ const SHORTEST_FORM = 12;
 /** A PIN has four digits or more. */
 const SMALLEST_PIN = 1000;
 const MAY_BE_JSON = /^\s*[{[]/;
+/** PHP's `serialize`, and a form's `a=1&b=2`. */
+const HAS_FIELDS = /^(?:[aO]:\d+:[{"]|[\w.-]{1,100}=[^=])/;
 
 const wordsOf = (name: string) =>
   name
@@ -46,10 +50,18 @@ const NAME_END_CHARACTERS = 100;
 
 export function isSecretName(name: string): boolean {
   if (verdicts.size >= MAX_VERDICTS) verdicts.clear();
-  const verdict = verdicts.get(name) ?? SECRET_NAME.test(wordsOf(name.slice(-NAME_END_CHARACTERS)));
+  const verdict =
+    verdicts.get(name) ??
+    [name, ...name.split(NOTE_EDGE)].some((part) =>
+      SECRET_NAME.test(wordsOf(part.slice(-NAME_END_CHARACTERS))),
+    );
   verdicts.set(name, verdict);
   return verdict;
 }
+
+/** The name to judge a member by: `meta_value` is a secret if the `meta_key` beside it says so. */
+export const trueName = (member: string, siblings: Entries): string =>
+  labelsOf(member, siblings).find(isSecretName) ?? member;
 
 function isSecret(name: string, value: unknown): boolean {
   // A flag such as `has_password` gives nothing away, and nor does a count such as `"tokens": 25`.
@@ -69,15 +81,20 @@ function isSecret(name: string, value: unknown): boolean {
 export interface Sieve {
   isWanted(path: string): boolean;
   onSecret(path: string): void;
-  onText(path: string, text: string): void;
+  /** Hears of each text, number and flag that is kept. */
+  onKept(path: string, value: unknown): void;
 }
 
 /** The value without its secrets, at any depth. It is the very same value if it has none, and `undefined` if it is one. */
 export function withoutSecrets(value: unknown, name: string, path: string, sieve: Sieve, depth = 0): unknown {
   // What is deeper is refused later.
   if (depth > MAX_DEPTH) return value;
+  const keep = () => {
+    sieve.onKept(path, value);
+    return value;
+  };
   const drop = () => {
-    if (sieve.isWanted(path)) return value;
+    if (sieve.isWanted(path)) return keep();
     sieve.onSecret(path);
     return undefined;
   };
@@ -92,17 +109,16 @@ export function withoutSecrets(value: unknown, name: string, path: string, sieve
 
   if (isSecret(name, value)) return drop();
   if (typeof value === 'string') {
-    sieve.onText(path, value);
-    if (!MAY_BE_JSON.test(value)) return value;
+    if (!MAY_BE_JSON.test(value)) return HAS_FIELDS.test(value) && namesSecret(value) ? drop() : keep();
     const json = parseJson(value);
     if ('cause' in json || isDeeperThan(json.value, MAX_DEPTH - depth))
-      return namesSecret(value) ? drop() : value;
+      return namesSecret(value) ? drop() : keep();
     const kept = sift(json.value);
     return kept === json.value ? value : JSON.stringify(kept);
   }
   if (Array.isArray(value)) {
     const kept = value.map((item: unknown) => {
-      const pair = asPair(item);
+      const pair = asPair(item) ?? asSecretTuple(item);
       // A pair is judged by the name that it holds, and not by the word `Value`.
       const isPlain = typeof pair?.value === 'string' && !MAY_BE_JSON.test(pair.value);
       if (pair && (isPlain || isSecretName(pair.name))) {
@@ -113,15 +129,22 @@ export function withoutSecrets(value: unknown, name: string, path: string, sieve
     });
     return kept.every((item, at) => item === value[at]) ? value : kept.filter((item) => item !== undefined);
   }
-  if (!isObject(value)) return value;
-  const kept = Object.entries(value).map(([member, inner]) => [member, sift(inner, member)] as const);
+  if (!isObject(value)) return keep();
+  const members = Object.entries(value);
+  const kept = members.map(([member, inner]) => [member, sift(inner, trueName(member, members))] as const);
   if (kept.every(([member, inner]) => inner === value[member])) return value;
   return Object.fromEntries(kept.filter(([, inner]) => inner !== undefined));
 }
 
-/** For text that is nearly JSON, such as Python prints. It cannot be taken apart, so it goes whole. */
+/** A pair in the form `["password", "…"]`. */
+function asSecretTuple(item: unknown): ReturnType<typeof asPair> {
+  const [name, value] = Array.isArray(item) && item.length === 2 ? (item as unknown[]) : [];
+  return typeof name === 'string' && isSecretName(name) ? { name, value } : undefined;
+}
+
+const FIELD_NAME = /["']([\w:. -]{1,100})["']\s*(?:[:;]|=>)|(?:^|[&; ])([\w.-]{1,100})=/g;
+
+/** For text with fields that is not JSON, such as Python or PHP writes. It cannot be taken apart, so it goes whole. */
 function namesSecret(text: string): boolean {
-  return [...text.matchAll(/["']([\w:. -]{1,100})["']\s*(?::|=>)/g)].some(([, name = '']) =>
-    isSecretName(name),
-  );
+  return [...text.matchAll(FIELD_NAME)].some(([, quoted, bare]) => isSecretName(quoted ?? bare ?? ''));
 }

@@ -11,17 +11,27 @@ const ADDRESS = /^[^\s@"/]{1,64}@[^\s@]{1,200}\.[^\s@]/;
 
 function list(names: Iterable<string>): string {
   const all = [...names];
-  const more = all.length > NAMES_SHOWN ? ` and ${all.length - NAMES_SHOWN} more` : '';
+  const more =
+    all.length > NAMES_SHOWN ? ` and ${all.length - NAMES_SHOWN} more (--json lists up to ${MAX_NAMES})` : '';
   return all.slice(0, NAMES_SHOWN).map(excerpt).join(', ') + more;
 }
 
 /** Notes what becomes of a file's columns, so that a person can tell whether it was read as they meant. */
 export class Survey {
-  readonly #names = { data: new Set<string>(), dropped: new Set<string>(), secret: new Set<string>() };
+  /** `nested` has the paths of the fields within the columns of `data`. */
+  readonly #names = {
+    data: new Set<string>(),
+    nested: new Set<string>(),
+    dropped: new Set<string>(),
+    secret: new Set<string>(),
+  };
   /** For each field of data, by how many its addresses that are no key outnumber its other values. */
   readonly #strays = new Map<string, number>();
   /** The folded sources of the rules that have matched something. */
   readonly matched = new Set<string>();
+  /** How many records are no accounts, for each reason. */
+  readonly skipped = new Map<string, number>();
+  hasVerifiedKeys = false;
   #createdAt?: { name: string; cause?: string };
 
   constructor(
@@ -30,14 +40,18 @@ export class Survey {
   ) {}
 
   get data(): string[] {
-    return [...this.#names.data];
+    return [...this.#names.data, ...this.#nested];
+  }
+
+  get #nested(): string[] {
+    return [...this.#names.nested].filter((path) => !this.#names.data.has(path));
   }
 
   get dropped(): string[] {
     return [...this.#names.dropped, ...this.#names.secret];
   }
 
-  note(fate: 'data' | 'dropped' | 'secret', name: string): void {
+  note(fate: 'data' | 'nested' | 'dropped' | 'secret', name: string): void {
     if (this.#names[fate].size < MAX_NAMES) this.#names[fate].add(name);
   }
 
@@ -50,7 +64,13 @@ export class Survey {
       this.note('secret', name);
   }
 
-  noteText(path: string, text: string, keys: unknown[]): void {
+  noteSkipped(reason: string): void {
+    this.skipped.set(reason, (this.skipped.get(reason) ?? 0) + 1);
+  }
+
+  noteKept(path: string, text: unknown, keys: unknown[]): void {
+    this.note('nested', path);
+    if (typeof text !== 'string') return;
     if (this.#strays.size >= MAX_NAMES && !this.#strays.has(path)) return;
     const isAddress = ADDRESS.test(text);
     if (isAddress && keys.some((key) => String(key).toLowerCase() === text.toLowerCase())) return;
@@ -65,13 +85,27 @@ export class Survey {
     const { data, dropped, secret } = this.#names;
     const notices = [
       data.size > 0 && `Columns kept as data, not as keys: ${list(data)}.`,
+      this.#nested.length > 0 && `Nested fields kept as data: ${list(this.#nested)}.`,
       dropped.size > 0 && `Dropped as asked: ${list(dropped)}.`,
       secret.size > 0 && `Dropped as secrets: ${list(secret)}. To keep one, pass --map 'NAME=data'.`,
+      this.#aboutSkipped(),
+      this.#aboutIds(),
       this.#aboutCreatedAt(),
       ...this.#aboutFlags(),
       this.#aboutAddresses(),
     ];
     return notices.filter((notice) => typeof notice === 'string');
+  }
+
+  #aboutSkipped(): string | undefined {
+    const counts = [...this.skipped].map(([reason, count]) => `${reason}: ${count.toLocaleString('en')}`);
+    return counts.length > 0 ? `Skipped as ${counts.join(', and as ')}.` : undefined;
+  }
+
+  #aboutIds(): string | undefined {
+    const source = this.columns.divertedId();
+    if (source === undefined) return undefined;
+    return `Warning: --map sends ${excerpt(source)} elsewhere, so each account gets an id that is derived from its keys. To make it the account's id too, also pass --map ${excerpt(`${source}=id`)}.`;
   }
 
   #aboutCreatedAt(): string | undefined {

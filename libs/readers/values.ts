@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isObject } from '../model/data.ts';
 
 /** A value, or the end of a sentence that says why there is none. */
 export type Read<Value> = { value: Value } | { cause: string };
@@ -66,6 +67,12 @@ export function readVerified(given: unknown): Read<boolean | unknown[]> {
   return {
     cause: 'must be true or false, yes or no, 1 or 0, the date of the verification, or the verified keys.',
   };
+}
+
+/** MongoDB writes an id as `{"$oid": "…"}`, and dates and long numbers likewise. */
+export function unwrap(given: unknown): unknown {
+  const [only, second] = isObject(given) ? Object.entries(given) : [];
+  return only && !second && ['$oid', '$date', '$numberLong'].includes(only[0]) ? unwrap(only[1]) : given;
 }
 
 export function readList(given: unknown): unknown[] {

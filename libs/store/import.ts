@@ -15,6 +15,10 @@ export async function beginImport(session: Session): Promise<void> {
   await session.query(
     'CREATE TEMPORARY TABLE import_rows (id text COLLATE "C" PRIMARY KEY, line integer NOT NULL)',
   );
+  await session.query(
+    `CREATE TEMPORARY TABLE import_verified (
+       type text COLLATE "C", scope text COLLATE "C", key text COLLATE "C", line integer, PRIMARY KEY (type, scope, key))`,
+  );
   await session.query('CREATE TEMPORARY TABLE dry_run_claims (LIKE claims INCLUDING ALL)');
   await limitStalls(session);
   // Every statement here is a series of index probes. While the tables are small a scan looks cheaper, and the check
@@ -97,6 +101,29 @@ export async function rememberLines(sql: Sql, rows: Candidate[]): Promise<void> 
     rows.map(({ id }) => id),
     rows.map(({ line }) => line),
   ]);
+}
+
+/** The first line of the file that has this key verified. */
+export type VerifiedLine = KeyRef & { line: number };
+
+export async function rememberVerified(sql: Sql, rows: Candidate[]): Promise<void> {
+  const keys = rows.flatMap(({ keys, line }) =>
+    keys.filter((key) => key.verified).map((key) => ({ ...key, line })),
+  );
+  await sql.query(
+    `INSERT INTO import_verified SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::integer[])
+     ON CONFLICT DO NOTHING`,
+    [...keyColumns(keys), keys.map(({ line }) => line)],
+  );
+}
+
+export function findVerifiedLines(sql: Sql, keys: KeyRef[]): Promise<VerifiedLine[]> {
+  return sql.query<VerifiedLine>(
+    `SELECT type, scope, key, line FROM unnest($1::text[], $2::text[], $3::text[]) AS wanted (t, s, k),
+       LATERAL (SELECT * FROM import_verified WHERE type = t AND scope = s AND key = k LIMIT 1) AS found
+     WHERE EXISTS (SELECT FROM import_verified)`,
+    keyColumns(keys),
+  );
 }
 
 export async function deleteExpiredClaims(tx: Transaction, keys: KeyRef[]): Promise<void> {

@@ -74,6 +74,47 @@ describe('importing', () => {
     expect((await dibs.post('/v1/accounts', { keys: { email: 'ROOT@example.com' } })).status).toBe(409);
   });
 
+  test('gives a key to the row that has it verified, however much later, and counts what it skips', async () => {
+    const file = [
+      'instance_id,aud,id,email,email_confirmed_at,deleted_at\n0,a,squatter,Proven@example.com,,\n',
+      lines(1000, (at) => `0,a,between-${at},between-${at}@example.com,,`),
+      '0,a,owner,proven@example.com,2020-01-01,\n0,a,deleted,deleted@example.com,,2020-01-01\n',
+    ].join('');
+    const home = await createHome({ config: { keys } });
+    try {
+      const result = await importFile(file, [], home);
+      expect(causes(result)).toEqual(['2 duplicate keys.email 1003']);
+      expect(result.summary).toMatchObject({ rows: 1003, imported: 1001, rejected: 1, skipped: 1 });
+      expect((await home.cli('export')).stdout).toMatch(/"id":"owner".*proven@example.com/);
+    } finally {
+      await home.close();
+    }
+  });
+
+  test("finds and removes stored secrets by the manual's steps", async () => {
+    const data = {
+      'Password (required)': 'hunter2',
+      meta: [{ meta_key: 'token', meta_value: 'hunter2' }],
+      a: 1,
+    };
+    const home = await createHome({ config: { keys } });
+    try {
+      await importFile(
+        JSON.stringify({ email: 'kept@example.com', ...data }),
+        ['--map', 'Password (required)=data', '--map', 'meta.token=data'],
+        home,
+      );
+      const findSecrets = async () =>
+        (await importFile((await home.cli('export')).stdout, ['--dry-run'], home)).summary;
+      expect((await findSecrets()).dropped).toEqual(['data.Password (required)', 'data.meta.token']);
+      const manual = await readFile(new URL('../../docs/import.md', import.meta.url), 'utf8');
+      await home.sql(/```sql(.*?)```/s.exec(manual)[1]);
+      expect(await findSecrets()).toMatchObject({ dropped: [], data: ['data.a'] });
+    } finally {
+      await home.close();
+    }
+  });
+
   test('reports each rejected row, the same in a dry run, which keeps nothing, and in a second run', async () => {
     await dibs.register({ email: 'live@example.com' }, { id: 'live' });
     await dibs.register({ username: 'gone' }, { id: 'gone' });

@@ -54,6 +54,95 @@ describe("a product's export", () => {
     expect(read(fixture(name))[index].data).toMatchObject(data);
   });
 
+  test("is read at either width of Firebase's CSV", () => {
+    const cells = Object.assign(Array(53).fill(''), {
+      0: '7c01',
+      1: 'ines@example.org',
+      2: true,
+      23: 1494054489000,
+    });
+    const file = Object.assign(cells, { 27: '"{""a"":1,""b"":2}"', 28: 'ap-1', 50: '"Reis, Inês"' }).join();
+    expect(accounts(open(file))).toEqual([`7c01 ines@example.org✓ ${INES}`]);
+    expect(read(file)[0].data).toEqual({
+      customAttributes: '{"a":1,"b":2}',
+      appleId: 'ap-1',
+      yahooDisplayName: 'Reis, Inês',
+    });
+  });
+
+  test("takes Cognito's preferred_username before its Username", () => {
+    const user = (Username, Value) => ({
+      Username,
+      UserCreateDate: INES,
+      Attributes: [{ Name: 'preferred_username', Value }],
+    });
+    const file = JSON.stringify({ Users: [user('first', 'ines'), user('tomas', 't@example.org')] });
+    const expected = [
+      { keys: { username: 'ines' }, data: { Username: 'first', Attributes: [] } },
+      { keys: { username: 'tomas' }, data: { Attributes: [{ Value: 't@example.org' }] } },
+    ];
+    expect(read(file)).toMatchObject(expected);
+    expect(accounts(open('cognito:username,preferred_username\nfirst,ines\ntomas,\n'))).toEqual([
+      'ines',
+      'tomas',
+    ]);
+    const several = keyTypes.parse({ username: { kind: 'username', upTo: 2 } });
+    expect(accounts(open(file, {}, several), several)[0]).toBe(`ines first ${INES}`);
+  });
+
+  test("may come from Auth0's extension, or be its password hashes", () => {
+    const shown = {
+      Id: 'auth0|7c01',
+      Name: 'Sam Lee',
+      Email: 'ines@example.org',
+      'Email Verified': true,
+      'Created At': INES,
+    };
+    expect(accounts(open(JSON.stringify(shown)))).toEqual([`auth0|7c01 ines@example.org✓ ${INES}`]);
+
+    const hashed = { _id: { $oid: '7c01' }, tenant: 'shop', connection: 'db', passwordHash: 'hidden' };
+    const table = open(
+      JSON.stringify([
+        { ...hashed, email: 'ines@example.org', email_verified: true },
+        { ...hashed, email: 'tomas@example.org', alt_id: 'old-2' },
+      ]),
+    );
+    expect(accounts(table)).toEqual(['auth0|7c01 ines@example.org✓', 'auth0|old-2 tomas@example.org']);
+    expect(table.dropped).toEqual(['passwordHash']);
+  });
+
+  test.each([
+    [
+      'service accounts: 1',
+      '{"users":[{"username":"service-account-web","serviceAccountClientId":"web"},{"username":"ines"}]}',
+      1,
+    ],
+    [
+      'deleted: 1, and as anonymous: 1',
+      'instance_id,aud,email,deleted_at,is_anonymous\n0,a,Zm9v,2020-01-01,f\n0,a,,null,t\n0,a,i@example.org,null,f\n',
+      2,
+    ],
+    [
+      'anonymous: 1',
+      '[{"localId":"1","providerUserInfo":[]},{"localId":"2","providerUserInfo":[{"rawId":"7"}]}]',
+      1,
+    ],
+  ])('has records that are skipped as %s', (reasons, file, skipped) => {
+    const table = open(file);
+    expect(table).toMatchObject({ skipped, rowCount: skipped + 1 });
+    expect(table.notices).toContain(`Skipped as ${reasons}.`);
+    expect([...table.rows()]).toHaveLength(1);
+  });
+
+  test('draws a warning if --map takes its ids away', () => {
+    const warns = (name, ...map) =>
+      open(fixture(name), { map }).notices.some((one) => /derived from/.test(one));
+    expect(warns('keycloak.json', 'id=refs.login')).toBe(true);
+    expect(warns('firebase.json', 'localId=refs.login')).toBe(true);
+    expect(warns('keycloak.json', 'id=refs.login', 'id=id')).toBe(false);
+    expect(warns('keycloak.json')).toBe(false);
+  });
+
   test('fills the types of the right kinds, whatever their names, and gives way to --map', () => {
     const types = keyTypes.parse({ mail: { kind: 'email' }, handle: { kind: 'username' } });
     const [row] = open(fixture('clerk.csv'), { map: ['first_name=handle'] }, types).rows();
@@ -102,6 +191,38 @@ describe('a JSON document', () => {
     expect([...readTable(chunks, defaults).rows()]).toEqual(
       people.map(({ email, ...data }, at) => ({ line: lines[at], keys: { email }, data })),
     );
+  });
+
+  test("may have MongoDB's ids and dates, and is told what to do with another object", () => {
+    const file = flat([
+      { _id: { $oid: '7c01' }, email: 'a', createdAt: { $date: INES } },
+      { id: { at: 1 }, email: 'b' },
+    ]);
+    expect(read(file)).toMatchObject([
+      { id: '7c01', createdAt: INES },
+      { message: expect.stringContaining('--map') },
+    ]);
+  });
+
+  test('may list its verified types, as a request does', () => {
+    const types = keyTypes.parse({ email: { kind: 'email', upTo: 2 }, username: { kind: 'username' } });
+    const keys = { email: ['a@example.org', 'b@example.org'], username: 'al' };
+    const table = open(flat({ keys, verified: ['email'] }), {}, types);
+    expect([accounts(table, types), table.data]).toEqual([['al a@example.org✓ b@example.org✓'], []]);
+    expect(read(flat({ keys, verified: ['phone'] }))).toMatchObject([{ code: 'invalid', field: 'verified' }]);
+  });
+
+  test('has its nested fields of data listed', () => {
+    const table = open(
+      flat({
+        email: 'a',
+        city: 'Hull',
+        bio: { pet: 'Rex', tags: [{ name: 'age', value: 3 }] },
+        raw: '{"b":1}',
+      }),
+    );
+    expect(table.data).toEqual(['city', 'bio', 'raw', 'bio.pet', 'bio.tags.name', 'bio.tags.value', 'raw.b']);
+    expect(table.notices[1]).toMatch(/^Nested fields kept as data: "bio.pet"/);
   });
 
   test('has its list where --records says', () => {
@@ -210,6 +331,13 @@ describe('secrets', () => {
       'salt',
     ],
     ...['remember_token', 'refreshTokens', 'secretData', 'TOTP Secret', 'otp_seed', 'apiKey', 'backup_codes'],
+    ...[
+      'First password [passwordProfile] Required',
+      'Password (8 or more)',
+      'Password *',
+      'Password - new users only',
+    ],
+    ...['Password for the first login', 'Login [user_pass]', 'Password required', 'Contraseña'],
   ])('are known by the name %s', (name) => {
     expect(dataOf({ [name]: 'x', deep: [{ er: { [name]: 1234 } }] })).toEqual({ deep: [{ er: {} }] });
   });
@@ -225,8 +353,23 @@ describe('secrets', () => {
     'AB2C'.repeat(8),
     'c0de'.repeat(16),
     "{'plan': 'team', 'password': 'x'}",
+    'a:1:{s:8:"password";s:1:"x";}',
+    'plan=team&api_key=x',
   ])('are known by the form %s', (value) => {
     expect(dataOf({ legacy: value, list: [value, 'kept'] })).toEqual({ list: ['kept'] });
+  });
+
+  test.each([
+    { meta_key: 'session_tokens', meta_value: 'hidden' },
+    { ClaimType: 'refresh_token', ClaimValue: 'hidden', UserId: 7 },
+    { field_name: 'PIN', value: 'hidden' },
+    { name: 'login', type: 'password', values: ['hidden'] },
+    { setting: 'apiKey', setting_value: { a: 'hidden' } },
+  ])('are known in the pair %j, wherever it stands', (pair) => {
+    const harmless = { meta_key: 'plan', meta_value: 'team' };
+    const data = dataOf({ ...pair, one: pair, list: [pair, ['password', 'hidden'], harmless] });
+    expect(JSON.stringify(data)).not.toContain('hidden');
+    expect(data.list).toContainEqual(harmless);
   });
 
   test('are not seen in what only sounds like one', () => {

@@ -254,3 +254,12 @@ describe('JSON Lines', () => {
     expect(() => open('{"email":"a"}', { map: ['login=username'] })).toThrow(/"login", which no line has/);
   });
 });
+
+test.each([
+  ['LDIF', '# people\nversion: 1\n\ndn: uid=zoe,dc=example,dc=org\nmail: zoe@example.org\n'],
+  ['XML or HTML', '<?xml version="1.0"?>\n<users><user mail="zoe@example.org"/></users>\n'],
+  ['vCard', 'BEGIN:VCARD\nEMAIL:zoe@example.org\nEND:VCARD\n'],
+  ['an SQL dump', "-- users\nINSERT INTO users VALUES (1, 'zoe@example.org');\n"],
+])('a file that is %s is told so', (format, file) => {
+  expect(() => open(file)).toThrow(`This file is ${format}, which Dibs does not read.`);
+});
