@@ -136,15 +136,26 @@ export function keepPair(tx: Transaction, { accountId, similarTo }: Duplicate): 
   );
 }
 
-/** An open case whose accounts no longer own similar keys. */
-export const HAS_LAPSED = `duplicates.state = 'open' AND NOT EXISTS (
+const ARE_UNLIKE = `NOT EXISTS (
   SELECT FROM claims AS later JOIN claims AS earlier USING (type, state)
   WHERE type = duplicates.type AND state = 'owned' AND later.likeness && earlier.likeness
     AND later.account_id = duplicates.account_id AND earlier.account_id = duplicates.similar_to)`;
 
-/** Call it once the account has given keys up. */
+/** An open case whose accounts no longer own similar keys. */
+export const HAS_LAPSED = `duplicates.state = 'open' AND ${ARE_UNLIKE}`;
+
+/**
+ * Call it once the account has given keys up. In a large group the others may have been paired with this account alone,
+ * so the next scan looks at their keys again. Waiting for a key that another write has locked could deadlock.
+ */
 export async function dropLapsedDuplicates(tx: Transaction, accountId: string): Promise<void> {
-  await tx.query(`DELETE FROM duplicates WHERE (account_id = $1 OR similar_to = $1) AND ${HAS_LAPSED}`, [
-    accountId,
-  ]);
+  await tx.query(
+    `WITH lapsed AS (DELETE FROM duplicates WHERE (account_id = $1 OR similar_to = $1) AND ${HAS_LAPSED})
+     UPDATE claims SET scanned = false WHERE ctid = ANY(ARRAY(
+       SELECT claim.ctid FROM duplicates, LATERAL (
+         SELECT ctid FROM claims WHERE account_id = duplicates.account_id AND type = duplicates.type
+           AND state = 'owned' AND scanned FOR NO KEY UPDATE SKIP LOCKED) AS claim
+       WHERE similar_to = $1 AND ${ARE_UNLIKE}))`,
+    [accountId],
+  );
 }

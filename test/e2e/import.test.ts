@@ -245,6 +245,22 @@ describe('importing', () => {
     }
   });
 
+  test('pairs a crowd of aliases again when the earliest, with which alone they were paired, closes', async () => {
+    await importFile(`id,email\n${lines(13, (at) => `throng-${at},throng+${at}@gmail.com`)}`);
+    const db = new Database(dibs.databaseUrl);
+    const casesAfterClosing = async (id) => {
+      await dibs.delete(`/v1/accounts/${id}`);
+      await db.transaction((tx) => scanNewKeys(tx, ['email'], 10_000));
+      return (await dibs.all('/v1/duplicates')).filter(({ accountId }) => accountId.startsWith('throng'));
+    };
+    try {
+      expect(await casesAfterClosing('throng-0')).toMatchObject(Array(11).fill({ similarTo: 'throng-1' }));
+      expect(await casesAfterClosing('throng-1')).toHaveLength((11 * 10) / 2);
+    } finally {
+      await db.close();
+    }
+  });
+
   test("keeps a product's flags and dates but not its secrets, and says so in a dry run too", async () => {
     const file = await readFile(new URL('../fixtures/exports/supabase.csv', import.meta.url));
     const dry = await importFile(file, ['--dry-run', '--map', 'aud=refs.login']);
