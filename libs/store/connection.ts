@@ -86,9 +86,17 @@ export async function keepsSession(client: pg.ClientBase, rival: pg.ClientBase):
   return true;
 }
 
+/** As in `@one:5432,two:5432/dibs`. psql tries each in turn, and the driver cannot. */
+const SEVERAL_HOSTS = /(?:\/\/|@)[\w.:[\]-]+(?:,[\w.:[\]-]+)+(?:\/[^@?]*)?(?:\?|$)/;
+
 /** Takes a URL as people write it for psql. Whichever mode asks for TLS verifies the server, unless it says not to. */
 export function toDriverUrl(url: string): string {
   const given = new URLSearchParams(/\?(.*)/s.exec(url)?.[1]);
+  if (SEVERAL_HOSTS.test(url) || given.get('host')?.includes(',')) {
+    throw new Fault(
+      'DATABASE_URL names several hosts, and Dibs takes one. Use a name or a proxy that leads to the primary.',
+    );
+  }
   const trustsSystem = given.get('sslrootcert') === 'system';
   for (const name of ['sslcert', 'sslkey', ...(trustsSystem ? [] : ['sslrootcert'])]) {
     const path = given.get(name);

@@ -265,3 +265,9 @@ describe('a check', () => {
     for (const username of second) expect((await create({ username })).status).toBe(201);
   });
 });
+
+test('an answer lists no more than 50 errors', async () => {
+  const secrets = Object.fromEntries(Array.from({ length: 5000 }, (_, at) => [at, 'x']));
+  const { status, body } = await dibs.post('/v1/accounts', { keys: { username: 'hoarder' }, secrets });
+  expect([status, body.errors.length]).toEqual([400, 50]);
+});

@@ -23,6 +23,9 @@ export interface Reply {
 /** Whatever is in the way is most often an operation in flight, and those take about this long. */
 export const RETRY_SOON = { 'Retry-After': '1' };
 
+/** A body full of mistakes should not get an answer many times its size. */
+const MAX_ERRORS = 50;
+
 /** An RFC 9457 document. Its `code` is the status's name unless another is given. */
 export function problem(status: number, detail: string, errors: Violation[] = [], code?: string): Reply {
   const title = STATUS_CODES[status] ?? 'Error';
@@ -30,9 +33,14 @@ export function problem(status: number, detail: string, errors: Violation[] = []
   const retry = status === 503 || (status === 409 && errors.some((error) => error.code === 'pending'));
   return {
     status,
-    body: { type: 'about:blank', title, status, code, detail, errors } satisfies z.output<
-      typeof problemSchema
-    >,
+    body: {
+      type: 'about:blank',
+      title,
+      status,
+      code,
+      detail,
+      errors: errors.slice(0, MAX_ERRORS),
+    } satisfies z.output<typeof problemSchema>,
     headers: { 'Content-Type': 'application/problem+json', ...(retry && RETRY_SOON) },
   };
 }

@@ -3,9 +3,6 @@ import { z } from 'zod';
 import { explainIssue } from '../../../libs/config/explain.ts';
 import { reject } from './problem.ts';
 
-/** A body full of unknown fields should not get an answer many times its size. */
-const MAX_ERRORS = 50;
-
 /** Nest's own pipe for standard schemas deletes every field named `constructor` or `prototype`, in `data` too. */
 export class SchemaPipe implements PipeTransform {
   transform(value: unknown, { schema, type, data: name }: ArgumentMetadata): unknown {
@@ -16,7 +13,6 @@ export class SchemaPipe implements PipeTransform {
 
     const errors = parsed.error.issues
       .flatMap(explainIssue)
-      .slice(0, MAX_ERRORS)
       .map(({ field, message }) => ({ field: field || (name ?? type), code: 'invalid', message }));
     const [first] = errors;
     return reject(400, `The request is malformed. ${first?.field ?? type}: ${first?.message ?? ''}`, errors);
