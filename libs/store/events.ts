@@ -33,21 +33,44 @@ async function placeEvents(db: Database): Promise<boolean> {
   });
 }
 
-/** The sum keeps the planner from walking the whole feed in order, in search of a few events. */
-const OF_ACCOUNT = `AND (data->>'accountId') COLLATE "C" = $3 ORDER BY position + 0`;
+/** Gives every event that has committed its position. */
+export async function placeAllEvents(db: Database): Promise<void> {
+  while (await placeEvents(db));
+}
+
+export interface EventFilter {
+  accountId?: string;
+  types?: string[];
+}
+
+/** Each reads one index, and takes the position to begin after, the limit, and then its own values. */
+function selectEvents({ accountId, types }: EventFilter): [query: string, ...values: unknown[]] {
+  if (accountId) {
+    // The sum keeps the planner from walking the whole feed in order, in search of a few events.
+    const query = `SELECT * FROM events WHERE (data->>'accountId') COLLATE "C" = $3
+      AND position + 0 > $1 AND coalesce(type = ANY($4), true) ORDER BY position + 0 LIMIT $2`;
+    return [query, accountId, types];
+  }
+  if (types) {
+    const query = `SELECT found.* FROM unnest($3::text[]) AS wanted, LATERAL (
+      SELECT * FROM events WHERE type = wanted AND position > $1 ORDER BY position LIMIT $2) AS found`;
+    return [query, [...new Set(types)]];
+  }
+  return ['SELECT * FROM events WHERE position > $1 ORDER BY position LIMIT $2'];
+}
 
 export async function readEvents(
   db: Database,
   after: string,
   limit: number,
-  accountId?: string,
+  filter: EventFilter = {},
 ): Promise<FeedEvent[]> {
-  // A short page of one account's events says nothing of how many others are still to be placed.
-  while ((await placeEvents(db)) && accountId);
+  // A short page of some events says nothing of how many others are still to be placed.
+  await ((filter.accountId ?? filter.types) ? placeAllEvents(db) : placeEvents(db));
+  const [query, ...values] = selectEvents(filter);
   const rows = await db.query<Omit<FeedEvent, 'timestamp'> & { timestamp: Date }>(
-    `SELECT position AS id, type, created_at AS timestamp, data FROM events
-     WHERE position > $1 ${accountId ? OF_ACCOUNT : 'ORDER BY position'} LIMIT $2`,
-    [after, limit, ...(accountId ? [accountId] : [])],
+    `SELECT position AS id, type, created_at AS timestamp, data FROM (${query}) AS page ORDER BY position LIMIT $2`,
+    [after, limit, ...values],
   );
   return rows.map((row) => ({ ...row, timestamp: row.timestamp.toISOString() }));
 }

@@ -64,3 +64,15 @@ test('a dead endpoint delays nothing else, shows its lag, and catches up in orde
   expect(flaky.accepted).toEqual(await feed());
   await until(async () => (await dibs.workflows(`ExecutionStatus = 'Running'`)).length === 0);
 });
+
+test('the feed can be read by type, page by page, and with an account', async () => {
+  const { id } = await dibs.register({ username: 'sifted' });
+  await dibs.patch(`/v1/accounts/${id}`, { data: { a: 1 } });
+  await dibs.delete(`/v1/accounts/${id}`);
+  const types = ['account.closed', 'account.updated'];
+  const sifted = await dibs.all(`/v1/events?type=${types}&type=${types[0]}&limit=1`);
+
+  expect(sifted).toEqual((await dibs.all('/v1/events')).filter(({ type }) => types.includes(type)));
+  expect(await dibs.all(`/v1/events?type=account.closed&accountId=${id}`)).toEqual(sifted.slice(-1));
+  expect((await dibs.get('/v1/events?type=account.deleted')).status).toBe(400);
+});

@@ -22,7 +22,11 @@ export const eventSchema = z
   .object({ id: z.string(), type: z.enum(EVENT_TYPES), timestamp: z.iso.datetime(), data: eventData })
   .meta({ id: 'Event' });
 
-const listQuery = pageQuery.extend({ accountId: accountId.optional() });
+const eventTypes = z
+  .preprocess((given) => [given].flat().join().split(','), z.array(z.enum(EVENT_TYPES)))
+  .describe('Only events of these types. Separate them by commas, or repeat the parameter.');
+
+const listQuery = pageQuery.extend({ accountId: accountId.optional(), type: eventTypes.optional() });
 type ListQuery = z.output<typeof listQuery>;
 
 @Controller('v1/events')
@@ -33,9 +37,9 @@ export class EventsController {
   @Needs('read')
   @Documented('Read the event feed. `next` is always a cursor to poll with', 200, pageOf(eventSchema))
   async listEvents(
-    @Query({ schema: listQuery }) { after, limit, accountId }: ListQuery,
+    @Query({ schema: listQuery }) { after, limit, accountId, type }: ListQuery,
   ): Promise<Page<FeedEvent>> {
-    const items = await readEvents(this.services.db, after, limit, accountId);
+    const items = await readEvents(this.services.db, after, limit, { accountId, types: type });
     return { items, next: items.at(-1)?.id ?? after };
   }
 }
