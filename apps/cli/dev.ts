@@ -32,7 +32,7 @@ export async function dev(options: GlobalOptions): Promise<void> {
     const { TEMPORAL_ADDRESS } = given;
     const temporal = TEMPORAL_ADDRESS ? { TEMPORAL_ADDRESS } : await embedTemporal(lifetime, given);
     const settings = { ...given, ...temporal, DATABASE_URL, DIBS_SECRETS_KEY: await secretsKeys(given) };
-    const url = await startService(
+    const { url } = await startService(
       lifetime,
       'all',
       { settings, config },

@@ -5,22 +5,29 @@ export class Lifetime {
   private end: (error?: Error) => void = () => undefined;
   private isEnding = false;
 
-  private constructor() {
+  constructor() {
     this.ended = new Promise((resolve) => {
       this.end = (error) => {
         this.isEnding = true;
         resolve(error);
       };
     });
-    // Ctrl-C arrives twice under npm, from the terminal and from npm, so a second signal is not taken for impatience.
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => this.end());
   }
 
   static async run(start: (lifetime: Lifetime) => Promise<void>): Promise<void> {
     const lifetime = new Lifetime();
+    // Ctrl-C arrives twice under npm, from the terminal and from npm, so a second signal is not taken for impatience.
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => lifetime.end());
     await start(lifetime).catch((error: unknown) => lifetime.end(asError(error)));
-    let failure = await lifetime.ended;
-    for (const stop of lifetime.stops.toReversed()) {
+    await lifetime.ended;
+    await lifetime.stop();
+  }
+
+  /** Stops every part, and then throws the first failure, if there was one. */
+  async stop(): Promise<void> {
+    this.end();
+    let failure = await this.ended;
+    for (const stop of this.stops.splice(0).reverse()) {
       try {
         await stop();
       } catch (error) {

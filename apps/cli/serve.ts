@@ -23,7 +23,8 @@ export async function serve({ role, ...options }: GlobalOptions & { role: Role }
   const log = createLog(settings.LOG_LEVEL ?? 'info');
 
   await Lifetime.run(async (lifetime) => {
-    const url = await startService(lifetime, role, { settings: { ...settings, DATABASE_URL }, config }, log);
+    const environment = { settings: { ...settings, DATABASE_URL }, config };
+    const { url } = await startService(lifetime, role, environment, log);
     log.info({ role, url }, 'Ready');
     lifetime.onStop(() => log.info('Stopping'));
   });

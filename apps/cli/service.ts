@@ -15,7 +15,7 @@ import { logWarnings } from './warnings.ts';
 
 export type Role = 'all' | 'api' | 'worker';
 
-/** Starts what `dibs dev` and `dibs serve` have in common. Returns the address of its HTTP server. */
+/** Starts what `dibs dev`, `dibs serve` and the test kit have in common. */
 export async function startService(
   lifetime: Lifetime,
   role: Role,
@@ -31,8 +31,9 @@ export async function startService(
   await registerKeyTypes(db, config.keys);
 
   forwardTemporalLogs(log);
-  // The connection ends with the process. Closing it would fail while a worker that could not drain still holds it.
   const { connection, client: temporal } = await connectTemporal(settings);
+  // Closing fails while a worker that could not drain still holds the connection. It then ends with the process.
+  lifetime.onStop(() => connection.close().catch(() => undefined));
   const mailer = settings.SMTP_URL ? smtpMailer(settings.SMTP_URL, config, log) : withoutSmtp;
   const services: Services = { config, settings, db, temporal, log, mailer, digest: await loadDigest(db) };
   await logWarnings(services);
@@ -44,5 +45,5 @@ export async function startService(
   }
   const api = await startApi(services, { probesOnly: role === 'worker' });
   lifetime.onStop(() => api.stop());
-  return api.url;
+  return { url: api.url, services };
 }

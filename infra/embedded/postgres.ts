@@ -33,13 +33,23 @@ const SETTINGS = {
   log_error_verbosity: 'terse',
 };
 
+interface PostgresOptions {
+  dataDir: string;
+  port?: number;
+  /** The data will be deleted, so nothing waits for the disk. */
+  throwaway?: boolean;
+}
+
+/** Jest or Vitest may run one such server for each core. */
+const THROWAWAY_SETTINGS = { ...SETTINGS, fsync: 'off', shared_buffers: '64MB' };
+
 export interface EmbeddedPostgres extends Server {
   url: string;
   port: number;
 }
 
 /** Starts PostgreSQL on loopback, ending first any server that still runs on `dataDir`. */
-export async function startPostgres(options: { dataDir: string; port?: number }): Promise<EmbeddedPostgres> {
+export async function startPostgres(options: PostgresOptions): Promise<EmbeddedPostgres> {
   const dir = await createDataDir(options.dataDir);
   const cluster = join(dir, 'postgres');
   const passwordFile = join(dir, 'postgres.password');
@@ -54,7 +64,9 @@ export async function startPostgres(options: { dataDir: string; port?: number })
 
   const port = options.port ?? (await freePort());
   const origin = `postgres://${USER}:${await readFile(passwordFile, 'utf8')}@${LOOPBACK}:${port}`;
-  const settings = Object.entries({ ...SETTINGS, port }).map(([name, value]) => `--${name}=${value}`);
+  const settings = Object.entries({ ...(options.throwaway ? THROWAWAY_SETTINGS : SETTINGS), port }).map(
+    ([name, value]) => `--${name}=${value}`,
+  );
   const launch = { name: 'postgres', dir, ...binaries.invoke('postgres', ['-D', cluster, ...settings]) };
 
   const deadline = Date.now() + OLD_SESSIONS_TIMEOUT_MS;

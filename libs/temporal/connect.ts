@@ -1,13 +1,20 @@
 import { readFileSync } from 'node:fs';
 import { Client } from '@temporalio/client';
-import { NativeConnection, Runtime, type Logger, type TLSConfig } from '@temporalio/worker';
+import { IllegalStateError } from '@temporalio/common';
+import {
+  NativeConnection,
+  Runtime,
+  type Logger,
+  type RuntimeOptions,
+  type TLSConfig,
+} from '@temporalio/worker';
 import { UNDONE } from '../../workflows/contract.ts';
 import type { Settings } from '../config/settings.ts';
 import { Fault, systemCause } from '../telemetry/fault.ts';
 import type { Log } from '../telemetry/log.ts';
 import { callTemporal } from './call.ts';
 
-/** Sends the SDK's logs, those of its native core too, to ours. Call it once, before connecting. */
+/** Sends the SDK's logs, those of its native core too, to ours. Call it before connecting. */
 export function forwardTemporalLogs(log: Log): void {
   const at = (level: 'debug' | 'warn' | 'error') => (message: string, meta?: Record<string, unknown>) => {
     const { workflowId, runId, activityType, attempt, error } = meta ?? {};
@@ -33,12 +40,18 @@ export function forwardTemporalLogs(log: Log): void {
     warn: levels.WARN,
     error: levels.ERROR,
   };
-  Runtime.install({
+  const options: RuntimeOptions = {
     logger,
     // Dibs drains the API before it stops the workers.
     shutdownSignals: [],
     telemetryOptions: { logging: { filter: { core: 'WARN', other: 'ERROR' }, forward: {} } },
-  });
+  };
+  try {
+    Runtime.install(options);
+  } catch (error) {
+    // A process has one runtime. In an application's tests, another Dibs or its own worker may have come first.
+    if (!(error instanceof IllegalStateError)) throw error;
+  }
 }
 
 type Pem = 'SERVER_CA_CERT' | 'CLIENT_CERT' | 'CLIENT_KEY';
