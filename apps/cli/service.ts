@@ -5,13 +5,14 @@ import { Database } from '../../libs/store/database.ts';
 import { registerKeyTypes } from '../../libs/store/key-types.ts';
 import { migrate } from '../../libs/store/migrate.ts';
 import { loadDigest } from '../../libs/store/secret.ts';
+import { endpointId, startAtEnd } from '../../libs/store/webhooks.ts';
 import type { Log } from '../../libs/telemetry/log.ts';
 import { connectTemporal, forwardTemporalLogs } from '../../libs/temporal/connect.ts';
 import { startApi } from '../api/api.ts';
 import { startWorker } from '../worker/worker.ts';
 import type { Environment } from './environment.ts';
 import type { Lifetime } from './lifetime.ts';
-import { logWarnings } from './warnings.ts';
+import { logWarnings, watchFailovers } from './warnings.ts';
 
 export type Role = 'all' | 'api' | 'worker';
 
@@ -37,6 +38,10 @@ export async function startService(
   const mailer = settings.SMTP_URL ? smtpMailer(settings.SMTP_URL, config, log) : withoutSmtp;
   const services: Services = { config, settings, db, temporal, log, mailer, digest: await loadDigest(db) };
   await logWarnings(services);
+  lifetime.onStop(await watchFailovers(services));
+  for (const { url, from } of config.webhooks) {
+    if (from === 'now') await startAtEnd(db, endpointId(url, services.digest));
+  }
 
   if (role !== 'api') {
     const worker = await startWorker(services, connection);

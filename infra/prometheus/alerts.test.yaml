@@ -40,6 +40,18 @@ tests:
         eval_time: 4m
         exp_samples: [{ labels: '{alertname="DibsDatabaseDown"}', value: 1 }]
 
+  - name: the database fails over for the second time
+    interval: 1m
+    input_series:
+      - *up
+      - { series: 'dibs_database_failovers{job="dibs"}', values: 1x4 2x50 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 4m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 5m
+        exp_samples: [{ labels: '{alertname="DibsDatabaseFailedOver"}', value: 1 }]
+      - { expr: *firing, eval_time: 40m, exp_samples: [] }
+
   - name: two processes report one stuck operation
     interval: 1m
     input_series:

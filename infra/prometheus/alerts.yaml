@@ -48,6 +48,12 @@ groups:
         annotations:
           summary: The scheduled job {{ $labels.name }} fails or does not run. See its last run in Temporal.
 
+      - alert: DibsDatabaseFailedOver
+        expr: max by (job) (dibs_database_failovers) > max by (job) (min_over_time(dibs_database_failovers[30m]))
+        labels: { severity: warning }
+        annotations:
+          summary: PostgreSQL has failed over. Unless its standby was synchronous, writes may be lost. See docs/failover.md.
+
       - alert: DibsMailFailing
         expr: sum by (job) (increase(dibs_mails_total{outcome=~"failed|message_refused"}[10m])) > 0
         labels: { severity: warning }

@@ -9,6 +9,8 @@ const severalSecrets = z.array(signingSecret).min(1, 'Give at least one secret')
 export const webhook = z.strictObject({
   url: httpUrl,
   secret: oneOf((given) => (Array.isArray(given) ? severalSecrets : signingSecret)),
+  /** Where in the feed a new endpoint starts. */
+  from: z.enum(['start', 'now']).optional(),
 });
 
 export type Webhook = z.output<typeof webhook>;

@@ -2,6 +2,7 @@ import type { Account } from '../model/account.ts';
 import type { Claim, Claimant } from '../model/claim.ts';
 import { slotOf, type KeyRef, type WantedKey } from '../model/key.ts';
 import { flattenKeys, keysOfType } from '../model/slots.ts';
+import { LostCommit } from '../telemetry/fault.ts';
 import type { Sql, Transaction } from './database.ts';
 
 // Expiry is judged here, by the database's clock, so that a late cleanup never blocks a key.
@@ -128,7 +129,8 @@ export async function grantClaims(tx: Transaction, operationId: string, keys: Wa
      WHERE operation_id = $1 AND claims.type = given.type AND claims.key = given.key RETURNING 1`,
     [operationId, JSON.stringify(given), ...holder],
   );
-  if (granted.length !== keys.length) throw new RangeError('An operation lost a claim that it had taken');
+  if (granted.length !== keys.length)
+    throw new LostCommit('The database has lost a claim that the operation had taken');
 }
 
 /** Runs `grant` with the account's keys out of their places, which are unique, and then puts each in its new one. */

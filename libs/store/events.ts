@@ -1,5 +1,6 @@
 import type { FeedEvent, NewEvent } from '../model/event.ts';
 import type { Database, Transaction } from './database.ts';
+import { noticeFailover } from './failovers.ts';
 
 /** No fewer than the largest page, so that a short page means the reader has caught up. */
 const PLACED_AT_ONCE = 1000;
@@ -22,6 +23,7 @@ async function placeEvents(db: Database): Promise<boolean> {
   return db.transactionOfReader(async (tx) => {
     // The two-integer form is a separate space from the locks on likeness.
     await tx.query(`SELECT pg_advisory_xact_lock(hashtext('dibs.events'), 0)`);
+    await noticeFailover(tx);
     const placed = await tx.query(
       `WITH placed AS MATERIALIZED (
          SELECT seq, nextval('event_positions') AS position

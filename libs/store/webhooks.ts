@@ -1,5 +1,6 @@
 import type { Digest } from '../model/key.ts';
-import type { Sql } from './database.ts';
+import type { Database, Sql } from './database.ts';
+import { placeAllEvents } from './events.ts';
 
 /** Names an endpoint in Temporal, metrics and the database. Its URL may hold a token. */
 export function endpointId(url: string, digest: Digest): string {
@@ -7,13 +8,15 @@ export function endpointId(url: string, digest: Digest): string {
 }
 
 export interface Delivery {
-  /** Of the last event that was delivered or skipped. A new endpoint starts at the beginning of the feed. */
+  /** Of the last event that was delivered or skipped. A new endpoint starts at 0, unless `startAtEnd` has run. */
   position: string;
   /** The age of the next event that the endpoint is owed, if it is owed any. */
   lagSeconds: number | null;
   /** Tries in a row that failed. */
   failures: number;
   lastError: string | null;
+  /** The id of the event that it has failed on, and has not passed yet. */
+  stuckOn: string | null;
   /** Set while it waits for its next try. */
   retryAt: Date | null;
   paused: boolean;
@@ -26,6 +29,7 @@ export async function findDelivery(sql: Sql, endpoint: string): Promise<Delivery
   const [row] = await sql.query<Delivery>(
     `SELECT coalesce(position, 0) AS position, coalesce(failures, 0) AS failures, coalesce(paused, false) AS paused,
        CASE WHEN paused OR failed_position > position THEN last_error END AS "lastError",
+       CASE WHEN failed_position > position THEN failed_position END AS "stuckOn",
        CASE WHEN retry_at > now() THEN retry_at END AS "retryAt",
        extract(epoch FROM clock_timestamp() - coalesce(
          (SELECT created_at FROM events WHERE position > coalesce(own.position, 0) ORDER BY position LIMIT 1),
@@ -35,6 +39,16 @@ export async function findDelivery(sql: Sql, endpoint: string): Promise<Delivery
   );
   if (!row) throw new RangeError('An outer join gave no row');
   return row;
+}
+
+/** Puts an endpoint that has no cursor yet past every event so far. */
+export async function startAtEnd(db: Database, endpoint: string): Promise<void> {
+  if ((await db.query('SELECT FROM webhook_cursors WHERE endpoint = $1', [endpoint])).length > 0) return;
+  await placeAllEvents(db);
+  await db.query(
+    'INSERT INTO webhook_cursors SELECT $1, coalesce(max(position), 0) FROM events ON CONFLICT DO NOTHING',
+    [endpoint],
+  );
 }
 
 export async function advanceCursor(sql: Sql, endpoint: string, position: string): Promise<void> {
@@ -62,12 +76,17 @@ export async function noteSetback(sql: Sql, endpoint: string, position: string, 
   );
 }
 
-/** Returns the id of the event that it passed over, or nothing if the endpoint is not stuck on one. */
-export async function skipFailedEvent(sql: Sql, endpoint: string): Promise<string | undefined> {
+/** Returns the id of the event that it passed over, or nothing if the endpoint is not stuck on `eventId`, or on any. */
+export async function skipFailedEvent(
+  sql: Sql,
+  endpoint: string,
+  eventId?: string,
+): Promise<string | undefined> {
   const [row] = await sql.query<{ position: string }>(
     `UPDATE webhook_cursors SET position = failed_position, failures = 0, retry_at = NULL
-     WHERE endpoint = $1 AND failed_position > position RETURNING position`,
-    [endpoint],
+     WHERE endpoint = $1 AND failed_position > position AND coalesce(failed_position::text = $2, true)
+     RETURNING position`,
+    [endpoint, eventId],
   );
   return row?.position;
 }

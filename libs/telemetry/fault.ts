@@ -8,6 +8,9 @@ export class Fault extends Error {
 /** Another transaction came first. This one may succeed if it reads again and starts over. */
 export class LostRace extends Fault {}
 
+/** The database lacks what an earlier step committed, as after a failover or a restore. Another try cannot help. */
+export class LostCommit extends Fault {}
+
 /** The database's encoding lacks a character of the request. Another try cannot help. */
 export class UnstorableText extends Fault {}
 

@@ -1,4 +1,4 @@
-import { Counter, Histogram } from 'prom-client';
+import { Counter, Gauge, Histogram } from 'prom-client';
 
 export const requestSeconds = new Histogram({
   name: 'dibs_http_request_duration_seconds',
@@ -23,4 +23,9 @@ export const mails = new Counter({
   name: 'dibs_mails_total',
   help: 'Tries to hand a mail to the mail server, by outcome.',
   labelNames: ['outcome'],
+});
+
+export const failovers = new Gauge({
+  name: 'dibs_database_failovers',
+  help: 'Times that the database has moved to a standby, or been recovered to an earlier time.',
 });

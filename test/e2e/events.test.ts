@@ -1,4 +1,4 @@
-import { startDibs } from '../support/dibs.ts';
+import { createHome, startDibs } from '../support/dibs.ts';
 import { times } from '../support/http.ts';
 import { startReceiver } from '../support/receiver.ts';
 import { until } from '../support/until.ts';
@@ -75,4 +75,22 @@ test('the feed can be read by type, page by page, and with an account', async ()
   expect(sifted).toEqual((await dibs.all('/v1/events')).filter(({ type }) => types.includes(type)));
   expect(await dibs.all(`/v1/events?type=account.closed&accountId=${id}`)).toEqual(sifted.slice(-1));
   expect((await dibs.get('/v1/events?type=account.deleted')).status).toBe(400);
+});
+
+test("an endpoint with from: 'now' gets no earlier event, and misses none while Dibs is down", async () => {
+  const late = await startReceiver();
+  const home = await createHome({ config: { webhooks: [{ ...late.endpoint, from: 'now' }] } });
+  const announce = (type, count) =>
+    home.sql(`INSERT INTO events (type, data) SELECT $1, '{}' FROM generate_series(1, $2)`, [type, count]);
+  try {
+    await home.cli('migrate');
+    await announce('account.created', 2500);
+    await (await home.serve('api')).stop();
+    await announce('account.closed', 1);
+    await home.serve('worker');
+    await until(() => late.calls.length > 0);
+    expect(late.calls).toMatchObject([{ id: '2501', type: 'account.closed' }]);
+  } finally {
+    await Promise.all([home.close(), late.close()]);
+  }
 });
