@@ -24,6 +24,10 @@ export interface Account {
   data: Record<string, unknown>;
   /** Each provisioner's own id for the account, by the provisioner's name. */
   refs?: Record<string, string>;
+  /** Absent unless it is suspended. */
+  suspended?: boolean;
+  /** When its grace period ends, and it is closed. */
+  closesAt?: string;
   version: number;
   createdAt: string;
   updatedAt: string;
@@ -236,6 +240,10 @@ export interface ProvisionCall {
   previous?: Account;
   /** On a delete: whether the account is being erased. */
   erase?: boolean;
+  /** On the create that brings a deleted user back, and on its undo, which must leave what the delete had left. */
+  restores?: boolean;
+  /** On an update that repairs: write every value, since `previous` may not be what the system has. */
+  overwrite?: boolean;
   /** On a create or an update: those of the request's secrets that the provisioner's entry lists. */
   secrets?: Record<string, string>;
 }
@@ -244,7 +252,39 @@ export interface ProvisionCall {
 export interface ProvisionResult {
   ref?: string;
   refusal?: Violation[];
+  /** For an update: the account's user is not there. */
+  missing?: boolean;
 }
+
+/** One of a system's users, as `dibs sync` compares it with an account. */
+export interface ListedUser {
+  ref: string;
+  /** The account that it was made for, if the system records that. */
+  accountId?: string;
+  /** The operation that made it, if the system records that. */
+  operationId?: string;
+  /** By key type. Null says that the user has none. A type that is left out is not compared. */
+  keys: Record<string, KeyValues | null>;
+  /** The types whose keys the system has verified. */
+  verified?: string[];
+  /** Compared only if it is given. */
+  suspended?: boolean;
+  /** The fields of the account's `data` that the system keeps. Null says that one has no value. */
+  data?: Record<string, unknown>;
+}
+
+export interface UserPage {
+  items: ListedUser[];
+  /** Dibs passes it as `after` for the next page. Null or absent on the last. */
+  next?: string | null;
+}
+
+export type ListUsers = (page: { after?: string; signal: AbortSignal }) => Promise<UserPage> | UserPage;
+
+export type FindUser = (user: {
+  ref: string;
+  signal: AbortSignal;
+}) => Promise<ListedUser | null | undefined> | ListedUser | null | undefined;
 
 /** A provisioner inside Dibs's own process. One that throws is called again. */
 export type ProvisionHandler = (

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { ProvisionHandler } from '../client/resources.ts';
+import type { Account, FindUser, ListUsers, ProvisionHandler } from '../client/resources.ts';
 import { attributeMap, findBadSources } from './attributes.ts';
 import { duration } from './duration.ts';
 import { endpoint } from './endpoint.ts';
@@ -14,15 +14,21 @@ const DEFAULT_PROVISIONER = 'default';
 export const titleOf = (name = DEFAULT_PROVISIONER) =>
   name === DEFAULT_PROVISIONER ? 'The provisioner' : `The provisioner "${name}"`;
 
+const aFunction = <Type>() => z.custom<Type>((given) => typeof given === 'function', 'Give a function');
+
 const common = {
   name: identifier.default(DEFAULT_PROVISIONER),
   secrets: z.array(identifier).default([]),
   giveUpAfter: duration.prefault('15m'),
   /** For a system with no fence: how long after an undo to repeat it, if a call went unanswered and may yet land. */
   lookAgainAfter: duration.optional(),
+  /** Only these accounts exist there. */
+  when: aFunction<(account: Account) => boolean>().optional(),
+  /** If false, it is told after the commit, and can neither refuse nor delay a write. */
+  required: z.boolean().default(true),
+  list: aFunction<ListUsers>().optional(),
+  find: aFunction<FindUser>().optional(),
 };
-
-const handler = z.custom<ProvisionHandler>((given) => typeof given === 'function', 'Give a function');
 
 const keycloak = z
   .strictObject({
@@ -65,16 +71,23 @@ const builtIn = {
 const KINDS = {
   keycloak: z.strictObject({ ...builtIn, keycloak }),
   scim: z.strictObject({ ...builtIn, scim }),
-  handle: z.strictObject({ ...common, handle: handler }),
+  handle: z.strictObject({ ...common, handle: aFunction<ProvisionHandler>() }),
   url: z.strictObject({ ...common, ...endpoint.shape }),
 };
 
 const entry = oneOf((given) => {
   const fields = Object.keys(given ?? {});
   return Object.entries(KINDS).find(([field]) => fields.includes(field))?.[1] ?? KINDS.url;
+}).refine(({ required, secrets }) => required || secrets.length === 0, {
+  path: ['secrets'],
+  error: 'Dibs forgets secrets at the commit, so a provisioner with "required: false" can take none',
 });
 
 export type ProvisionerEntry = z.output<typeof entry>;
+
+/** Whether Dibs can ask it for the user with a given ref. */
+export const canFindUsers = (one: ProvisionerEntry) =>
+  'keycloak' in one || 'scim' in one || Boolean(one.find);
 
 const entries = z
   .array(entry)

@@ -26,6 +26,8 @@ export const accountSchema = z
     ),
     data: z.record(z.string(), z.unknown()),
     refs: z.record(z.string(), z.string()).optional().describe("Each provisioner's own id for the account."),
+    suspended: z.boolean().optional().describe('Absent unless it is suspended.'),
+    closesAt: z.iso.datetime().optional().describe('When its grace period ends, and it is closed.'),
     version: z.int(),
     createdAt: z.iso.datetime(),
     updatedAt: z.iso.datetime(),

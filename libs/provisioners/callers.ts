@@ -1,4 +1,4 @@
-import type { ProvisionCall } from '../client/resources.ts';
+import type { ListedUser, ProvisionCall, UserPage } from '../client/resources.ts';
 import type { Config } from '../config/config.ts';
 import { titleOf } from '../config/provisioner.ts';
 import type { Violation } from '../model/outcome.ts';
@@ -6,7 +6,7 @@ import { redact, type Secrets } from '../model/secrets.ts';
 import { describeFault, Fault } from '../telemetry/fault.ts';
 import type { Log } from '../telemetry/log.ts';
 import { openProvisioners } from './index.ts';
-import { BadSetUp, NotReached, type Provisioned, type Provisioner } from './provisioner.ts';
+import { BadSetUp, NotReached, type Memory, type Provisioned, type Provisioner } from './provisioner.ts';
 
 /** Less than an activity's timeout, so that the cause on show is this one. */
 const ANSWER_TIMEOUT_MS = 10_000;
@@ -30,7 +30,28 @@ export class Caller {
     private readonly provisioner: Provisioner,
   ) {}
 
-  async send(call: ProvisionCall): Promise<Provisioned> {
+  /** Longer than `send` can take. A link's turn lasts this long. */
+  readonly turnMs = ANSWER_TIMEOUT_MS + 5000;
+
+  get canFind(): boolean {
+    return this.provisioner.find !== undefined;
+  }
+
+  get canList(): boolean {
+    return this.provisioner.list !== undefined;
+  }
+
+  async find(ref: string): Promise<ListedUser | undefined> {
+    if (!this.provisioner.find) throw new Fault(`${titleOf(this.name)} has no "find"`);
+    return this.provisioner.find(ref, AbortSignal.timeout(ANSWER_TIMEOUT_MS));
+  }
+
+  async list(after?: string): Promise<UserPage> {
+    if (!this.provisioner.list) throw new Fault(`${titleOf(this.name)} has no "list"`);
+    return this.provisioner.list(after, AbortSignal.timeout(ANSWER_TIMEOUT_MS));
+  }
+
+  async send(call: ProvisionCall, memory: Memory = {}): Promise<Provisioned> {
     if (this.waiting >= MAX_CALLS_AT_ONCE) {
       throw new NotReached(`${titleOf(this.name)} has not answered ${MAX_CALLS_AT_ONCE} earlier calls yet`);
     }
@@ -40,7 +61,7 @@ export class Caller {
     const timeout = setTimeout(() => patience.abort(new Error('timeout')), ANSWER_TIMEOUT_MS);
     this.waiting++;
     try {
-      const result = await this.provisioner.send(call, patience.signal);
+      const result = await this.provisioner.send(call, patience.signal, memory);
       this.isQuick = Date.now() - startedAt < QUICK_MS;
       return result.kind === 'done'
         ? result

@@ -11,6 +11,11 @@ export const provisionCallSchema = z
     account: accountSchema,
     previous: accountSchema.optional().describe("The account before an update, in the update's undo too."),
     erase: z.boolean().optional().describe('On a delete: whether the account is being erased.'),
+    restores: z
+      .boolean()
+      .optional()
+      .describe('On the create that brings a deleted user back, and on its undo.'),
+    overwrite: z.boolean().optional().describe('On an update that repairs: write every value.'),
     secrets: z
       .record(z.string(), z.string())
       .optional()
@@ -22,6 +27,7 @@ export const provisionResultSchema = z
   .object({
     ref: z.string().optional().describe("With a 2xx: the provisioner's own id for the account."),
     refusal: z.array(violationSchema).optional().describe('With a refusal: the reasons to give the caller.'),
+    missing: z.boolean().optional().describe("With a 2xx to an update: the account's user is not there."),
   })
   .meta({ id: 'ProvisionResult' });
 
