@@ -6,8 +6,15 @@ export {
   type FollowOptions,
   type Listing,
 } from './client.ts';
-export { provisionListener, type ListenerOptions } from './listener.ts';
-export { postgresProvisioner, type AccountWrite, type PostgresProvisionerOptions } from './postgres.ts';
+export { provisionHandler, provisionListener, type ListenerOptions } from './listener.ts';
+export { postgresProvisioner } from './postgres.ts';
+export type {
+  AccountWrite,
+  OrmProvisionerOptions,
+  PostgresProvisioner,
+  PostgresProvisionerOptions,
+  UserPage,
+} from './postgres.ts';
 export type * from './resources.ts';
 export { DibsError } from './result.ts';
 export type { ConflictCode, Problem, Refusal, RefusalCode, Result } from './result.ts';

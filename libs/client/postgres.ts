@@ -1,5 +1,8 @@
-import type { Account, ProvisionCall, ProvisionResult, Violation } from './resources.ts';
-import { inTransaction, type Connection, type Pool } from './transaction.ts';
+import { assertNoMisspeltRefusal } from './mistake.ts';
+import { createTable, lockRecord, saveRecord } from './postgres-records.ts';
+import type { Account, KeyValues, ProvisionCall, ProvisionResult, Violation } from './resources.ts';
+import { causesOf, DEFAULT_TIMEOUT_MS, onPool, throughOrm } from './transaction.ts';
+import type { Connection, OrmTransaction, Pool, Sql, Transact } from './transaction.ts';
 
 /** What each function is told. In the undo of an update, `account` and `previous` have changed places. */
 export interface AccountWrite extends Omit<ProvisionCall, 'action'> {
@@ -10,47 +13,77 @@ export interface AccountWrite extends Omit<ProvisionCall, 'action'> {
 /** May return a `ProvisionResult`. Any other result means "done". */
 type Write<Db> = (db: Db, write: AccountWrite) => unknown;
 
-export interface PostgresProvisionerOptions<Db extends Connection> {
+/** A page of your users. Dibs passes `next` back as `after`, until it is null or left out. */
+export interface UserPage {
+  items: {
+    ref: string;
+    accountId?: string;
+    keys: Record<string, KeyValues>;
+    verified?: string[];
+    suspended?: boolean;
+  }[];
+  next?: string | null;
+}
+
+interface Functions<Db> {
   /** The entry's name in Dibs's configuration. It keeps apart the records of provisioners that share a database. */
   name: string;
-  pool: Pool<Db>;
   create: Write<Db>;
   update: Write<Db>;
   delete: Write<Db>;
+  /** For `dibs sync`. */
+  list?: (db: Db, page: { after?: string }) => UserPage | Promise<UserPage>;
+  /** How long a statement may take. Set it to the entry's `timeout`, if that has one. */
+  timeoutMs?: number;
 }
 
-interface Recorded {
-  state: 'new' | 'done' | 'undone';
-  ref: string | null;
+export interface PostgresProvisionerOptions<Db extends Connection> extends Functions<Db> {
+  pool: Pool<Db>;
+}
+
+export interface OrmProvisionerOptions<Db> extends Functions<Db> {
+  /** For an ORM that must own the transaction: `(work) => dataSource.transaction(work)`. */
+  transaction: OrmTransaction<Db>;
+}
+
+type Options<Db> = Functions<Db> &
+  ({ pool: Pool<Db & Connection>; transaction?: never } | { transaction: OrmTransaction<Db>; pool?: never });
+
+interface Context {
+  signal?: AbortSignal;
+}
+
+/** An entry for `provision`. */
+export interface PostgresProvisioner {
+  name: string;
+  handle: (call: ProvisionCall, context?: Context) => Promise<ProvisionResult>;
+  list?: (page: Context & { after?: string }) => Promise<UserPage>;
 }
 
 const TOO_LATE: Violation = { field: 'keys', code: 'undone', message: 'This operation was undone.' };
 
 /**
  * Keeps accounts in your own PostgreSQL. Each function runs in one transaction with the record of its call, so a repeat
- * does nothing, and neither does a call that arrives after its undo. The result is an entry for `provision`.
+ * does nothing, and neither does a call that arrives after its undo.
  */
-export function postgresProvisioner<Db extends Connection>(options: PostgresProvisionerOptions<Db>) {
-  const { name, pool } = options;
-  for (const part of ['create', 'update', 'delete'] as const) {
-    if (typeof options[part] !== 'function')
-      throw new TypeError(`postgresProvisioner needs a function, ${part}.`);
-  }
-  if (!name) throw new TypeError('postgresProvisioner needs a name.');
+export function postgresProvisioner<Db>(options: Options<Db>): PostgresProvisioner {
+  const { name, list } = options;
+  const transact = readOptions(options);
   let hasTable = false;
 
-  async function apply(db: Db, { action, ...call }: ProvisionCall): Promise<ProvisionResult> {
-    const recorded = await lockRecord(db, name, call.operationId);
+  async function apply(db: Db, sql: Sql, { action, ...call }: ProvisionCall): Promise<ProvisionResult> {
+    const recorded = await lockRecord(sql, name, call.operationId);
     const write = { ...call, ref: recorded.ref ?? call.account.refs?.[name] };
     if (action === 'undo') {
-      const result = recorded.state === 'done' ? readResult(await undo(db, write)) : {};
-      await saveRecord(db, name, call.operationId, { state: 'undone', ref: null });
-      return { refusal: result.refusal };
+      const { refusal } = recorded.state === 'done' ? readResult(await undo(db, write)) : {};
+      if (!refusal) await saveRecord(sql, name, call.operationId, { state: 'undone', ref: null });
+      return { refusal };
     }
     if (recorded.state === 'undone') return { refusal: [TOO_LATE] };
     if (recorded.state === 'done') return { ref: recorded.ref ?? undefined };
     const result = readResult(await options[action](db, write));
-    await saveRecord(db, name, call.operationId, { state: 'done', ref: result.ref ?? null });
+    if (!result.refusal)
+      await saveRecord(sql, name, call.operationId, { state: 'done', ref: result.ref ?? null });
     return result;
   }
 
@@ -60,15 +93,12 @@ export function postgresProvisioner<Db extends Connection>(options: PostgresProv
       : options.delete(db, { ...write, account, erase: true });
   }
 
-  async function handle(
-    call: ProvisionCall,
-    { signal }: { signal?: AbortSignal } = {},
-  ): Promise<ProvisionResult> {
-    if (!hasTable) await inTransaction(pool, signal, createTable);
+  async function handle(call: ProvisionCall, { signal }: Context = {}): Promise<ProvisionResult> {
+    if (!hasTable) await transact(signal, (_, sql) => createTable(sql));
     hasTable = true;
     try {
       const isAccepted = (result: ProvisionResult) => !result.refusal;
-      return await inTransaction(pool, signal, (db) => apply(db, call), isAccepted);
+      return await transact(signal, (db, sql) => apply(db, sql, call), isAccepted);
     } catch (error) {
       const mayRefuse = call.action === 'create' || call.action === 'update';
       const violation = mayRefuse ? violationOf(error, call.account) : undefined;
@@ -77,55 +107,43 @@ export function postgresProvisioner<Db extends Connection>(options: PostgresProv
     }
   }
 
-  return { name, handle };
+  if (!list) return { name, handle };
+  return { name, handle, list: ({ after, signal }) => transact(signal, async (db) => list(db, { after })) };
+}
+
+function readOptions<Db>(options: Options<Db>): Transact<Db> {
+  const { name, pool, transaction, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
+  const needs = (what: string) => new TypeError(`postgresProvisioner needs ${what}.`);
+  const optional = (['list', 'transaction'] as const).filter((part) => options[part] !== undefined);
+  for (const part of ['create', 'update', 'delete', ...optional] as const) {
+    if (typeof options[part] !== 'function') throw needs(`a function, ${part}`);
+  }
+  if (!name) throw needs('a name');
+  if (!Number.isInteger(timeoutMs) || timeoutMs < 1) throw needs('a whole number above 0 as timeoutMs');
+  if (!pool === !transaction) throw needs('either pool or transaction');
+  return pool ? onPool(pool, timeoutMs) : throughOrm(transaction, timeoutMs);
 }
 
 function readResult(result: unknown): ProvisionResult {
+  assertNoMisspeltRefusal(result);
   const { ref, refusal } = (result ?? {}) as { ref?: string | number | null; refusal?: Violation[] };
   return refusal ? { refusal } : { ref: ref?.toString() };
 }
 
 /** SQLSTATE classes 22 and 23: the data does not fit, and never will. The server's message would quote it. */
 function violationOf(error: unknown, account: Account): Violation | undefined {
-  const { code, constraint, column } = (error ?? {}) as Partial<Record<string, string>>;
-  if (!code || !/^2[23]...$/.test(code)) return undefined;
-  const words = `_${column ?? constraint ?? ''}_`.toLowerCase();
-  const type = Object.keys(account.keys).find((one) => words.includes(`_${one.toLowerCase()}_`));
+  const cause = causesOf(error).find(({ code }) => typeof code === 'string' && /^2[23]...$/.test(code));
+  if (!cause) return undefined;
+  const { code, constraint, column, detail } = cause as Partial<Record<string, string>>;
+  // TypeORM names a constraint by a hash, so its columns are only in the detail: "Key (email)=(…) already exists."
+  const columns = /^[^(]*\((.*?)\)=\(/.exec(detail ?? '')?.[1];
+  const typeIn = (text = '') => {
+    const words = `_${text}_`.toLowerCase().replace(/[^\w-]/g, '_');
+    return Object.keys(account.keys).find((one) => words.includes(`_${one.toLowerCase()}_`));
+  };
+  const type = typeIn(column ?? constraint) ?? typeIn(columns);
   const field = type ? `keys.${type}` : 'keys';
   return code === '23505'
     ? { field, code: 'taken', message: 'This is already taken.' }
     : { field, code: 'invalid', message: 'This is missing, or cannot be stored.' };
-}
-
-async function createTable(db: Connection): Promise<void> {
-  // IF NOT EXISTS alone would need the right to create tables even if this one is there.
-  if ((await db.query(`SELECT WHERE to_regclass('dibs_provisioned') IS NOT NULL`)).rows.length > 0) return;
-  await db.query(`
-    SELECT pg_advisory_xact_lock(hashtext('dibs_provisioned'));
-    CREATE TABLE IF NOT EXISTS dibs_provisioned (
-      provisioner text,
-      operation_id text,
-      state text NOT NULL DEFAULT 'new',
-      ref text,
-      created_at timestamptz NOT NULL DEFAULT now(),
-      PRIMARY KEY (provisioner, operation_id)
-    )`);
-}
-
-/** A call and its undo can arrive together. The second waits here, and then reads what the first did. */
-async function lockRecord(db: Connection, name: string, operationId: string): Promise<Recorded> {
-  const { rows } = await db.query(
-    `INSERT INTO dibs_provisioned AS old (provisioner, operation_id) VALUES ($1, $2)
-     ON CONFLICT (provisioner, operation_id) DO UPDATE SET state = old.state
-     RETURNING state, ref`,
-    [name, operationId],
-  );
-  return rows[0] as Recorded;
-}
-
-async function saveRecord(db: Connection, name: string, operationId: string, { state, ref }: Recorded) {
-  await db.query(
-    'UPDATE dibs_provisioned SET state = $3, ref = $4 WHERE provisioner = $1 AND operation_id = $2',
-    [name, operationId, state, ref],
-  );
 }

@@ -1,3 +1,4 @@
+import { assertNoMisspeltRefusal, isMistake } from '../client/mistake.ts';
 import type { ProvisionHandler } from '../client/resources.ts';
 import { titleOf } from '../config/provisioner.ts';
 import { isObject } from '../model/data.ts';
@@ -12,11 +13,12 @@ export const functionProvisioner = (name: string, handle: ProvisionHandler): Pro
     try {
       // A copy, so that it cannot change what is stored.
       const result: unknown = await inTime(signal, () => handle(structuredClone(call), { signal }));
+      assertNoMisspeltRefusal(result);
       return isObject(result) && result.refusal
         ? { kind: 'refused', errors: readRefusal(result) }
         : { kind: 'done', ref: readRef(result) };
     } catch (error) {
-      throw new Fault(`${titleOf(name)} failed: ${describeFault(error)}`);
+      throw new Fault(`${titleOf(name)} failed: ${isMistake(error) ? error.message : describeFault(error)}`);
     }
   },
 });

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import express from 'express';
+import Fastify from 'fastify';
 import pg from 'pg';
-import { postgresProvisioner, provisionListener } from '../../libs/client/index.ts';
+import { postgresProvisioner, provisionHandler, provisionListener } from '../../libs/client/index.ts';
 import { signedPost } from '../../libs/provisioners/signature.ts';
 import { accountOf, createCall, keysOf, undoCall, updateCall } from '../support/calls.ts';
 import { createDatabase } from '../support/dibs.ts';
@@ -10,9 +11,9 @@ import { until } from '../support/until.ts';
 
 const { jest } = import.meta;
 
-let pool;
+let pool, connectionString;
 beforeAll(async () => {
-  const connectionString = await createDatabase(process.env.TEST_DATABASE_URL);
+  connectionString = await createDatabase(process.env.TEST_DATABASE_URL);
   pool = new pg.Pool({ connectionString, options: '-c default_transaction_isolation=serializable' });
   await pool.query('CREATE TABLE people (id serial PRIMARY KEY, username varchar(12) UNIQUE)');
 });
@@ -99,6 +100,74 @@ describe('postgresProvisioner', () => {
     expect(await refusalOf('longer-than-the-column')).toEqual(['keys invalid']);
   });
 
+  test('takes the refusal of a function that has caught a failed statement', async () => {
+    const refusal = [{ field: 'keys.username', code: 'ours', message: 'We have one.' }];
+    const { handle } = people({ create: (db, write) => insert(db, write).catch(() => ({ refusal })) });
+    await handle(create('mira'));
+    expect(await handle(create('mira'))).toEqual({ refusal });
+  });
+
+  test.each([
+    ['commits', (db) => db.query('COMMIT')],
+    ['commits, and refuses when that fails', (db) => db.query('COMMIT').catch(() => ({ refusal: [] }))],
+    ['rolls back', (db) => db.query('ROLLBACK')],
+  ])('keeps nothing of a function that %s, and says what to do', async (_, end) => {
+    const { handle } = people({ create: (db, write) => insert(db, write).then(() => end(db)) });
+    await expect(handle(create('mira'))).rejects.toThrow('give `transaction` in place of `pool`');
+    expect(await names()).toEqual([]);
+  });
+
+  test('lets a function use savepoints', async () => {
+    const tryTwice = async (db, write) => {
+      await db.query('SAVEPOINT try; SELECT 1/0').catch(() => db.query('ROLLBACK TO try'));
+      return insert(db, write);
+    };
+    await people({ create: tryTwice }).handle(create('mira'));
+    expect(await names()).toEqual(['mira']);
+  });
+
+  test('keeps nothing of a function that misspells its refusal', async () => {
+    const { handle } = people({ create: (db, write) => insert(db, write).then(() => ({ refusl: [] })) });
+    await expect(handle(create('mira'))).rejects.toThrow('Its result has "refusl"');
+    expect(await names()).toEqual([]);
+  });
+
+  test("goes on when the server drops a plain pool's idle connections, as at a restart", async () => {
+    const plain = new pg.Pool({ connectionString, application_name: 'plain' });
+    const { handle } = people({ pool: plain });
+    await handle(create('mira'));
+    await pool.query(
+      "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'plain'",
+    );
+    await until(() => plain.totalCount === 0);
+    await handle(create('noor')).finally(() => plain.end());
+    expect(await names()).toEqual(['mira', 'noor']);
+  });
+
+  test('lists users only if it is given a function for that', async () => {
+    const { handle, list } = people({
+      async list(db, { after = '0' }) {
+        const { rows } = await db.query(
+          'SELECT id::text, username FROM people p WHERE id > $1 ORDER BY p.id LIMIT 1',
+          [after],
+        );
+        return { items: rows.map(({ id, ...keys }) => ({ ref: id, keys })), next: rows[0]?.id };
+      },
+    });
+    const [mira, noor] = [await handle(create('mira')), await handle(create('noor'))];
+    expect(await list({})).toEqual({ items: [{ ...mira, keys: { username: 'mira' } }], next: mira.ref });
+    expect((await list({ after: mira.ref })).items).toEqual([{ ...noor, keys: { username: 'noor' } }]);
+    await expect(list({ signal: AbortSignal.abort() })).rejects.toThrow('aborted');
+    expect(people()).not.toHaveProperty('list');
+  });
+
+  test.each([
+    [{ pool: undefined }, 'either pool or transaction'],
+    [{ transaction: () => undefined }, 'either pool or transaction'],
+    [{ list: 'SELECT' }, 'a function, list'],
+    [{ timeoutMs: '30s' }, 'timeoutMs'],
+  ])('refuses the options %j', (options, message) => expect(() => people(options)).toThrow(message));
+
   test('does not let a function that hangs hold up the undo', async () => {
     const [call, patience] = [create('mira'), new AbortController()];
     const hang = (db, write) => insert(db, write).then(() => new Promise(() => patience.abort()));
@@ -109,8 +178,9 @@ describe('postgresProvisioner', () => {
   });
 });
 
+const [OLD, NEW, WRONG] = ['old', 'new', 'wrong'].map((word) => `whsec_${btoa(word.repeat(8))}`);
+
 describe('provisionListener', () => {
-  const [OLD, NEW, WRONG] = ['old', 'new', 'wrong'].map((word) => `whsec_${btoa(word.repeat(8))}`);
   const errors = [];
   let server;
   beforeAll(async () => {
@@ -154,5 +224,41 @@ describe('provisionListener', () => {
     expect(await post('/unread', signedPost('id', createCall(accountOf({})), [NEW]))).toBe(500);
     expect(errors).toHaveLength(1);
     expect(() => provisionListener(people(), { secret: undefined })).toThrow('whsec_');
+  });
+});
+
+describe.each([
+  [
+    'provisionListener on Fastify',
+    async (provisioner, options, init) => {
+      const app = Fastify().post('/', provisionListener(provisioner, options));
+      const response = await fetch(await app.listen({ host: '127.0.0.1', port: 0 }), init);
+      return [response.status, await response.json().finally(() => app.close())];
+    },
+  ],
+  [
+    'provisionHandler',
+    async (provisioner, options, init) => {
+      const response = await provisionHandler(provisioner, options)(new Request('http://127.0.0.1', init));
+      return [response.status, await response.json()];
+    },
+  ],
+])('%s', (_, serve) => {
+  test('answers with the ref or the refusal, and only to what Dibs has signed', async () => {
+    const post = (secret) => {
+      const call = createCall(accountOf(keysOf('mira'), { data: { é: '"\u2028😀', 2: 1e21 } }));
+      return serve(people(), { secret: NEW }, signedPost('id', call, [secret]));
+    };
+    expect(await post(WRONG)).toEqual([401, {}]);
+    expect(await post(NEW)).toEqual([200, { ref: expect.any(String) }]);
+    expect(await post(NEW)).toMatchObject([422, { refusal: [{ code: 'taken' }] }]);
+  });
+
+  test('does not take a misspelt refusal for done', async () => {
+    const errors = [];
+    const options = { secret: NEW, onError: ({ message }) => errors.push(message) };
+    const handle = () => ({ refused: [] });
+    expect(await serve({ handle }, options, signedPost('id', create('mira'), [NEW]))).toEqual([500, {}]);
+    expect(errors).toEqual(['Its result has "refused". To refuse, spell that "refusal"']);
   });
 });

@@ -1,0 +1,43 @@
+// Mistakes in a provisioner's own code, which would otherwise pass for success or for an outage.
+
+const NAME = 'ProvisionerMistake';
+
+/** Its message says what to change and quotes no value, so Dibs shows it, unlike that of any other error. */
+export class ProvisionerMistake extends Error {
+  override readonly name = NAME;
+}
+
+/** By its name, since it may come from `dibs-client`, which is a copy of this code. */
+export const isMistake = (error: unknown): error is Error => error instanceof Error && error.name === NAME;
+
+/** Takes in `refused`, `refusals` and any slip of one key, and leaves out `refund` and `referral`. */
+const MAX_EDITS = 2;
+
+/** Throws if a result that has no `refusal` was plainly meant as one. Any other field is the provisioner's own business. */
+export function assertNoMisspeltRefusal(result: unknown): void {
+  if (typeof result !== 'object' || result === null || Reflect.get(result, 'refusal')) return;
+  if (Array.isArray(result)) {
+    if (!isViolation(result[0])) return;
+    throw new ProvisionerMistake('It returned a bare list of errors. To refuse, return { refusal: [...] }');
+  }
+  const [field] = Object.entries(result).find(([name, value]) => value && isNear(name, 'refusal')) ?? [];
+  if (field) throw new ProvisionerMistake(`Its result has "${field}". To refuse, spell that "refusal"`);
+}
+
+/** Exactly, since a query's rows are a list too. */
+const isViolation = (item: unknown) =>
+  Object.keys(item ?? {})
+    .sort()
+    .join() === 'code,field,message';
+
+function isNear(text: string, word: string, edits = MAX_EDITS): boolean {
+  if (edits < 0) return false;
+  if (!text || !word) return text.length + word.length <= edits;
+  const [restOfText, restOfWord] = [text.slice(1), word.slice(1)];
+  if (text.charAt(0).toLowerCase() === word.charAt(0)) return isNear(restOfText, restOfWord, edits);
+  return (
+    isNear(restOfText, restOfWord, edits - 1) ||
+    isNear(restOfText, word, edits - 1) ||
+    isNear(text, restOfWord, edits - 1)
+  );
+}
