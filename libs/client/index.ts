@@ -13,7 +13,6 @@ export type {
   OrmProvisionerOptions,
   PostgresProvisioner,
   PostgresProvisionerOptions,
-  UserPage,
 } from './postgres.ts';
 export type * from './resources.ts';
 export { DibsError } from './result.ts';

@@ -88,8 +88,8 @@ function answering({ handle }: { handle: ProvisionHandler }, options: ListenerOp
       const call = JSON.parse(body.toString()) as ProvisionCall;
       const result = await handle(call, { signal: AbortSignal.timeout(timeoutMs) });
       assertNoMisspeltRefusal(result);
-      const { ref, refusal } = result ?? {};
-      return refusal ? reply(422, { refusal }) : reply(200, { ref });
+      const { ref, refusal, missing } = result ?? {};
+      return refusal ? reply(422, { refusal }) : reply(200, { ref, missing });
     } catch (error) {
       onError(error);
       return reply(500);

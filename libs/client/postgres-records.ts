@@ -1,8 +1,8 @@
 // The table in which postgresProvisioner records what it has done for each operation.
 import type { Sql } from './transaction.ts';
 
-interface Recorded {
-  state: 'new' | 'done' | 'undone';
+export interface Recorded {
+  state: 'new' | 'done' | 'missing' | 'undone';
   ref: string | null;
 }
 

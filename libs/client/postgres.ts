@@ -1,6 +1,13 @@
 import { assertNoMisspeltRefusal } from './mistake.ts';
-import { createTable, lockRecord, saveRecord } from './postgres-records.ts';
-import type { Account, KeyValues, ProvisionCall, ProvisionResult, Violation } from './resources.ts';
+import { createTable, lockRecord, saveRecord, type Recorded } from './postgres-records.ts';
+import type {
+  Account,
+  ListedUser,
+  ProvisionCall,
+  ProvisionResult,
+  UserPage,
+  Violation,
+} from './resources.ts';
 import { causesOf, DEFAULT_TIMEOUT_MS, onPool, throughOrm } from './transaction.ts';
 import type { Connection, OrmTransaction, Pool, Sql, Transact } from './transaction.ts';
 
@@ -13,17 +20,7 @@ export interface AccountWrite extends Omit<ProvisionCall, 'action'> {
 /** May return a `ProvisionResult`. Any other result means "done". */
 type Write<Db> = (db: Db, write: AccountWrite) => unknown;
 
-/** A page of your users. Dibs passes `next` back as `after`, until it is null or left out. */
-export interface UserPage {
-  items: {
-    ref: string;
-    accountId?: string;
-    keys: Record<string, KeyValues>;
-    verified?: string[];
-    suspended?: boolean;
-  }[];
-  next?: string | null;
-}
+type Found = ListedUser | null | undefined;
 
 interface Functions<Db> {
   /** The entry's name in Dibs's configuration. It keeps apart the records of provisioners that share a database. */
@@ -33,6 +30,8 @@ interface Functions<Db> {
   delete: Write<Db>;
   /** For `dibs sync`. */
   list?: (db: Db, page: { after?: string }) => UserPage | Promise<UserPage>;
+  /** The user with this ref, if there is one. */
+  find?: (db: Db, user: { ref: string }) => Found | Promise<Found>;
   /** How long a statement may take. Set it to the entry's `timeout`, if that has one. */
   timeoutMs?: number;
 }
@@ -58,6 +57,7 @@ export interface PostgresProvisioner {
   name: string;
   handle: (call: ProvisionCall, context?: Context) => Promise<ProvisionResult>;
   list?: (page: Context & { after?: string }) => Promise<UserPage>;
+  find?: (user: Context & { ref: string }) => Promise<Found>;
 }
 
 const TOO_LATE: Violation = { field: 'keys', code: 'undone', message: 'This operation was undone.' };
@@ -67,30 +67,32 @@ const TOO_LATE: Violation = { field: 'keys', code: 'undone', message: 'This oper
  * does nothing, and neither does a call that arrives after its undo.
  */
 export function postgresProvisioner<Db>(options: Options<Db>): PostgresProvisioner {
-  const { name, list } = options;
+  const { name, list, find } = options;
   const transact = readOptions(options);
   let hasTable = false;
 
   async function apply(db: Db, sql: Sql, { action, ...call }: ProvisionCall): Promise<ProvisionResult> {
     const recorded = await lockRecord(sql, name, call.operationId);
     const write = { ...call, ref: recorded.ref ?? call.account.refs?.[name] };
+    const isDone = recorded.state === 'done' || recorded.state === 'missing';
+    const save = (state: Recorded['state'], ref?: string) =>
+      saveRecord(sql, name, call.operationId, { state, ref: ref ?? null });
     if (action === 'undo') {
-      const { refusal } = recorded.state === 'done' ? readResult(await undo(db, write)) : {};
-      if (!refusal) await saveRecord(sql, name, call.operationId, { state: 'undone', ref: null });
-      return { refusal };
+      const { ref, ...result } = isDone ? readResult(await undo(db, write)) : {};
+      if (!result.refusal) await save('undone');
+      return result;
     }
     if (recorded.state === 'undone') return { refusal: [TOO_LATE] };
-    if (recorded.state === 'done') return { ref: recorded.ref ?? undefined };
+    if (isDone) return readResult({ ref: recorded.ref, missing: recorded.state === 'missing' });
     const result = readResult(await options[action](db, write));
-    if (!result.refusal)
-      await saveRecord(sql, name, call.operationId, { state: 'done', ref: result.ref ?? null });
+    if (!result.refusal) await save(result.missing ? 'missing' : 'done', result.ref);
     return result;
   }
 
   function undo(db: Db, { account, previous, ...write }: AccountWrite) {
     return previous
       ? options.update(db, { ...write, account: previous, previous: account })
-      : options.delete(db, { ...write, account, erase: true });
+      : options.delete(db, { ...write, account, erase: !write.restores });
   }
 
   async function handle(call: ProvisionCall, { signal }: Context = {}): Promise<ProvisionResult> {
@@ -107,14 +109,16 @@ export function postgresProvisioner<Db>(options: Options<Db>): PostgresProvision
     }
   }
 
-  if (!list) return { name, handle };
-  return { name, handle, list: ({ after, signal }) => transact(signal, async (db) => list(db, { after })) };
+  const entry: PostgresProvisioner = { name, handle };
+  if (list) entry.list = ({ after, signal }) => transact(signal, async (db) => list(db, { after }));
+  if (find) entry.find = ({ ref, signal }) => transact(signal, async (db) => find(db, { ref }));
+  return entry;
 }
 
 function readOptions<Db>(options: Options<Db>): Transact<Db> {
   const { name, pool, transaction, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
   const needs = (what: string) => new TypeError(`postgresProvisioner needs ${what}.`);
-  const optional = (['list', 'transaction'] as const).filter((part) => options[part] !== undefined);
+  const optional = (['list', 'find', 'transaction'] as const).filter((part) => options[part] !== undefined);
   for (const part of ['create', 'update', 'delete', ...optional] as const) {
     if (typeof options[part] !== 'function') throw needs(`a function, ${part}`);
   }
@@ -126,8 +130,10 @@ function readOptions<Db>(options: Options<Db>): Transact<Db> {
 
 function readResult(result: unknown): ProvisionResult {
   assertNoMisspeltRefusal(result);
-  const { ref, refusal } = (result ?? {}) as { ref?: string | number | null; refusal?: Violation[] };
-  return refusal ? { refusal } : { ref: ref?.toString() };
+  const { ref, refusal, missing } = (result ?? {}) as Omit<ProvisionResult, 'ref'> & {
+    ref?: string | number | null;
+  };
+  return refusal ? { refusal } : { ref: ref?.toString(), ...(missing === true && { missing }) };
 }
 
 /** SQLSTATE classes 22 and 23: the data does not fit, and never will. The server's message would quote it. */

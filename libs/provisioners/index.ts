@@ -6,7 +6,7 @@ import { keycloakProvisioner } from './keycloak.ts';
 import type { Provisioner } from './provisioner.ts';
 import { scimProvisioner } from './scim.ts';
 
-function open(entry: ProvisionerEntry): Provisioner {
+export function openProvisioner(entry: ProvisionerEntry): Provisioner {
   if ('keycloak' in entry) return keycloakProvisioner(entry.name, entry.keycloak);
   if ('scim' in entry) return scimProvisioner(entry.name, entry.scim);
   if ('handle' in entry) return functionProvisioner(entry.name, entry.handle);
@@ -15,5 +15,5 @@ function open(entry: ProvisionerEntry): Provisioner {
 
 /** The configuration's provisioners, by name. */
 export function openProvisioners(config: Config): Map<string, Provisioner> {
-  return new Map(config.provision.map((entry) => [entry.name, open(entry)]));
+  return new Map(config.provision.map((entry) => [entry.name, openProvisioner(entry)]));
 }

@@ -1,3 +1,4 @@
+import { checkProvisioner } from 'dibs/testing';
 import { eq } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { pgTable, text } from 'drizzle-orm/pg-core';
@@ -51,6 +52,12 @@ describe.each(Object.entries(ORMS))("postgresProvisioner in %s's transaction", (
     const [call, ref] = [create('mira'), "o'\\$1 é😀"];
     expect(await times(6, () => after(() => ({ ref })).handle(call))).toEqual(Array(6).fill({ ref }));
     expect(await names()).toEqual(['mira']);
+  });
+
+  test('keeps the contract, and the check leaves no row', async () => {
+    const exists = (account) => typeorm.manager.countBy(Person, rowOf({ account }));
+    expect(await checkProvisioner(people(), { exists })).toEqual({ ok: true, problems: [] });
+    expect(await names()).toEqual([]);
   });
 
   test('leaves nothing when calls race their undos', async () => {

@@ -61,6 +61,16 @@ describe('postgresProvisioner', () => {
     expect(await names()).toEqual([]);
   });
 
+  test('erases at the undo of a create, but not at that of a restore', async () => {
+    const erased = [];
+    const { handle } = people({ delete: (_, { erase }) => erased.push(erase) });
+    for (const call of [create('mira'), { ...create('noor'), restores: true }]) {
+      await handle(call);
+      await handle(undoCall(call));
+    }
+    expect(erased).toEqual([true, false]);
+  });
+
   test('leaves nothing when calls race their undos', async () => {
     const { handle } = people();
     await times(40, (n) => {
@@ -161,6 +171,15 @@ describe('postgresProvisioner', () => {
     expect(people()).not.toHaveProperty('list');
   });
 
+  test('finds a user by its ref, if it is given a function for that', async () => {
+    const { handle, find } = people({
+      find: async (db, { ref }) =>
+        (await db.query('SELECT id::text AS ref FROM people WHERE id = $1', [ref])).rows[0],
+    });
+    const mira = await handle(create('mira'));
+    expect([await find(mira), await find({ ref: '0' })]).toEqual([mira, undefined]);
+  });
+
   test.each([
     [{ pool: undefined }, 'either pool or transaction'],
     [{ transaction: () => undefined }, 'either pool or transaction'],
@@ -252,6 +271,13 @@ describe.each([
     expect(await post(WRONG)).toEqual([401, {}]);
     expect(await post(NEW)).toEqual([200, { ref: expect.any(String) }]);
     expect(await post(NEW)).toMatchObject([422, { refusal: [{ code: 'taken' }] }]);
+  });
+
+  test('says that a user is missing, at a repeat too', async () => {
+    const init = signedPost('id', updateCall(create('mira').account, keysOf('noor')), [NEW]);
+    const post = (update) => serve(people({ update }), { secret: NEW }, init);
+    expect(await post(() => ({ missing: true }))).toEqual([200, { missing: true }]);
+    expect(await post(() => undefined)).toEqual([200, { missing: true }]);
   });
 
   test('does not take a misspelt refusal for done', async () => {
