@@ -55,6 +55,7 @@ function sample(type: KeyType, number: number): KeyValue {
     username: `mira${number}`,
     phone: `+44207946${String(number % 1000).padStart(4, '0')}`,
     name: `Mira ${number}`,
+    domain: `shop${number}.example.com`,
     exact: `A-${number}`,
   };
   if (type.kind !== 'composite') return samples[type.kind];

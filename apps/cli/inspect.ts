@@ -1,5 +1,7 @@
 import { readKeyText } from '../../libs/model/read-keys.ts';
 import { explainKey } from '../../libs/operations/explain.ts';
+import { Checker } from '../../libs/registry/checker.ts';
+import type { Ban } from '../../libs/registry/rules.ts';
 import type { DatedClaim } from '../../libs/store/claims.ts';
 import { assertRulesUnlessLocked } from '../../libs/store/key-types.ts';
 import { loadDigest } from '../../libs/store/secret.ts';
@@ -14,7 +16,8 @@ const VERDICTS = {
   retained: 'is retained',
   pending: 'is held for now',
   similar: 'is blocked by a look-alike',
-  not_allowed: 'is a reserved name',
+  not_allowed: 'is not allowed',
+  not_listed: 'is not listed',
   invalid: 'has a length or a form that its type refuses',
 };
 
@@ -30,8 +33,14 @@ export function inspect(
     if (!read || errors.length > 0) throw new Fault(errors.map((e) => `${e.field}: ${e.message}`).join(' '));
 
     const { type, wanted } = read;
-    const sources = { db, settings, digest: await loadDigest(db), temporal: () => tryTemporal(settings) };
-    const { status, holder, similar, history, workflowId, workflowUrl, ...rest } = await explainKey(
+    const sources = {
+      db,
+      settings,
+      checker: new Checker(db, config),
+      digest: await loadDigest(db),
+      temporal: () => tryTemporal(settings),
+    };
+    const { status, because, holder, similar, history, workflowId, workflowUrl, ...rest } = await explainKey(
       sources,
       read,
     );
@@ -48,6 +57,7 @@ export function inspect(
         type: type.name,
         normalized: wanted.key,
         status,
+        because,
         holders,
         operations,
         history,
@@ -56,6 +66,7 @@ export function inspect(
       },
       [
         `The ${type.name} ${JSON.stringify(wanted.key)} ${VERDICTS[status]}.`,
+        ...(because ? describeBan(because) : []),
         ...holders.map(describeHolder),
         ...operations.flatMap(describeOperation),
         ...history.map(
@@ -66,6 +77,14 @@ export function inspect(
       ],
     );
   });
+}
+
+function describeBan({ list, entry, reservedName }: Ban): string[] {
+  const inList = entry ? `It matches ${JSON.stringify(entry)} in` : 'It would have to be in';
+  return [
+    ...(reservedName ? [`It is a reserved name, or looks like one: "${reservedName}".`] : []),
+    ...(list ? [`${inList} the list "${list}".`] : []),
+  ];
 }
 
 type Holder = Pick<DatedClaim, 'key' | 'state' | 'accountId' | 'reservationId' | 'since' | 'expiresAt'>;

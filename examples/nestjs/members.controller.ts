@@ -36,7 +36,7 @@ export class MembersController {
   @Post()
   async signUp(@Body() { username, email }: SignUp, @Headers('Idempotency-Key') formKey?: string) {
     // The prefix keeps a visitor's keys apart from those that the application uses elsewhere.
-    const idempotencyKey = formKey ? `sign-up ${formKey}` : undefined;
+    const idempotencyKey = formKey ? `members sign-up ${formKey}` : undefined;
     const result = await this.dibs.accounts
       .create({ keys: { username, email } }, { idempotencyKey })
       .catch((error: unknown) => {

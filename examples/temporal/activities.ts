@@ -4,7 +4,7 @@ import type { DibsClient } from 'dibs/client';
 export function dibsActivities(dibs: DibsClient) {
   /** With the same key every time, a repeat adds nothing and gets the first answer. A `DibsError` is retried. */
   const create = (id: string, username: string) =>
-    dibs.accounts.create({ id, keys: { username } }, { idempotencyKey: `register ${id}` });
+    dibs.accounts.create({ id, keys: { username } }, { idempotencyKey: `onboarding register ${id}` });
 
   return {
     async register(id: string, username: string): Promise<void> {

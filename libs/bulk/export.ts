@@ -2,7 +2,7 @@ import type { Config } from '../config/config.ts';
 import type { Account } from '../model/account.ts';
 import { keysOfType } from '../model/slots.ts';
 import { toCsv } from '../readers/spreadsheet.ts';
-import { listOpenAccounts } from '../store/accounts.ts';
+import { listAccounts } from '../store/account-pages.ts';
 import type { Transaction } from '../store/database.ts';
 import { beginSnapshot, findOwnedTypes } from '../store/export.ts';
 import { findOutdatedTypes } from '../store/key-types.ts';
@@ -10,8 +10,7 @@ import { asText } from './candidate.ts';
 
 export type Format = 'jsonl' | 'csv';
 
-/** Few enough to hold in memory even if each has a megabyte of data. */
-const ACCOUNTS_PER_PAGE = 250;
+const ACCOUNTS_PER_PAGE = 1000;
 
 interface Column {
   name: string;
@@ -28,12 +27,12 @@ export async function* exportAccounts(
   const columns = format === 'csv' ? await csvColumns(tx, types) : undefined;
   if (columns) yield toCsv([columns.map(({ name }) => name)]);
 
-  for (let after: string | undefined = '0'; after !== undefined;) {
-    const page = await listOpenAccounts(tx, after, ACCOUNTS_PER_PAGE);
+  for (let after: string | null = '0'; after !== null;) {
+    const { items, next } = await listAccounts(tx, { after, limit: ACCOUNTS_PER_PAGE });
     yield columns
-      ? toCsv(page.map(({ account }) => columns.map((column) => column.of(account))))
-      : page.map(({ account }) => `${JSON.stringify(account)}\n`).join('');
-    after = page.at(-1)?.seq;
+      ? toCsv(items.map((account) => columns.map((column) => column.of(account))))
+      : items.map((account) => `${JSON.stringify(account)}\n`).join('');
+    after = next;
   }
 }
 

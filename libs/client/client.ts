@@ -40,6 +40,8 @@ export interface ConditionalOptions extends WriteOptions {
 export interface FollowOptions {
   /** The id of the last event that was handled. From the first event if left out. */
   after?: string;
+  /** Only events of these types. */
+  type?: EventTypes;
   /** How long to wait once the feed has been read to its end. */
   pollMs?: number;
   /** Ends the iteration, without an error. */
@@ -63,8 +65,10 @@ const queryOf = ({ type, value, scope }: KeyQuery) => ({
   scope,
 });
 
+type LookUp = PageQuery & { scope?: string; type?: string; prefix?: string };
 type AccountQuery = PageQuery & { accountId?: string };
 type OperationQuery = AccountQuery & { status?: Operation['status'] };
+type EventTypes = DibsEvent['type'] | DibsEvent['type'][];
 
 /** An idle reader then costs one indexed query a second. */
 const DEFAULT_POLL_MS = 1000;
@@ -92,7 +96,8 @@ export class DibsClient {
       return page.items[0];
     },
 
-    list: (query?: PageQuery, options?: CallOptions) => this.#items<Account>(['accounts'], query, options),
+    /** All open accounts, those of a scope, or those whose key of a type begins with a prefix. */
+    list: (query?: LookUp, options?: CallOptions) => this.#items<Account>(['accounts'], query, options),
 
     /** With `merge`, `data` is merged into the account's own, where a null removes a field. */
     change: (
@@ -189,7 +194,10 @@ export class DibsClient {
 
   readonly events = {
     /** The events so far. */
-    list: (query?: AccountQuery, options?: CallOptions) => this.#items<DibsEvent>(['events'], query, options),
+    list: ({ type, ...rest }: AccountQuery & { type?: EventTypes } = {}, options?: CallOptions) => {
+      const query = { ...rest, type: type?.toString() };
+      return this.#items<DibsEvent>(['events'], query, options);
+    },
 
     /** The events so far, then each new one. It waits out any outage. */
     follow: (options: FollowOptions = {}) => this.#follow(options),
@@ -198,9 +206,11 @@ export class DibsClient {
   readonly webhooks = {
     list: (options?: CallOptions) => this.#items<Webhook>(['webhooks'], {}, options),
 
-    /** Passes over the event that it is stuck on. */
-    skip: (id: string, options?: WriteOptions) =>
-      this.#http.write({ method: 'POST', path: ['webhooks', id, 'skip'] }, options),
+    /** Passes over the event that it is stuck on. With `eventId`, only if that is the one. */
+    skip: (id: string, { eventId, ...options }: WriteOptions & { eventId?: string } = {}) => {
+      const body = eventId === undefined ? undefined : { eventId };
+      return this.#http.write({ method: 'POST', path: ['webhooks', id, 'skip'], body }, options);
+    },
 
     /** Ends its pause, or its wait for the next try. */
     resume: (id: string, options?: WriteOptions) =>
@@ -264,12 +274,13 @@ export class DibsClient {
 
   async *#follow({
     after,
+    type,
     pollMs = DEFAULT_POLL_MS,
     signal,
   }: FollowOptions): AsyncGenerator<DibsEvent, void> {
     try {
       for (;;) {
-        for await (const event of this.events.list({ after }, { signal, timeoutMs: Infinity })) {
+        for await (const event of this.events.list({ after, type }, { signal, timeoutMs: Infinity })) {
           signal?.throwIfAborted();
           after = event.id;
           yield event;

@@ -14,7 +14,7 @@ export interface HeldKey {
 }
 
 /** An obstacle that staff may set aside for one request. */
-export type Override = 'retained' | 'similar' | 'not_allowed';
+export type Override = 'retained' | 'similar' | 'not_allowed' | 'not_listed';
 
 export interface Account {
   id: string;
@@ -90,8 +90,10 @@ export interface KeyStanding {
 }
 
 export interface KeyExplanation extends KeyStanding {
-  /** What a stranger who asked for it would be told, before the rules of the configuration. */
-  refusal?: 'taken' | 'retained' | 'pending' | 'similar' | 'not_allowed' | 'invalid';
+  /** What a stranger who asked for it would be told, custom rules aside. */
+  refusal?: 'taken' | 'retained' | 'pending' | 'similar' | 'not_allowed' | 'not_listed' | 'invalid';
+  /** The entry or the reserved name that bans it, or else the list that lacks it. */
+  because?: { list?: string; entry?: string; reservedName?: string };
   workflowUrl?: string;
   similar: KeyStanding[];
   /** Its former owners, oldest first. */
@@ -196,6 +198,8 @@ export interface Webhook {
   lagSeconds: number;
   /** Why it is stuck or paused. */
   lastError?: string;
+  /** The id of the event that it has failed on. */
+  stuckOn?: string;
   /** The end of its wait for the next try. */
   retryAt?: string;
   paused: boolean;
@@ -209,7 +213,7 @@ export interface Caller {
 
 export interface KeyType {
   name: string;
-  kind: 'email' | 'username' | 'phone' | 'name' | 'exact' | 'composite';
+  kind: 'email' | 'username' | 'phone' | 'name' | 'domain' | 'exact' | 'composite';
   scoped: boolean;
   public: boolean;
   sharesWith?: string;

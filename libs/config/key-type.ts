@@ -33,6 +33,7 @@ const TAKEN_NAMES = ['operation', 'id', 'scope', 'data'];
 const NEVER_PUBLIC: string[] = ['email', 'phone'] satisfies SimpleKind[];
 const DEFAULT_SIMILAR: Record<string, KeyType['similar']> = {
   username: 'refuse',
+  domain: 'refuse',
   email: 'flag',
   name: 'flag',
 };
@@ -92,7 +93,7 @@ const declaration = z
     }
     if (type.region && !kinds.includes('phone')) mistake('region', 'Only a phone has a region');
     if (type.likeness === 'strict' && (type.kind === 'exact' || type.kind === 'composite')) {
-      mistake('likeness', 'Only emails, usernames, names and phones can be similar');
+      mistake('likeness', 'Only emails, usernames, names, domains and phones can be similar');
     }
     if (type.plusTags && type.kind !== 'email') mistake('plusTags', 'Only an email has +tags');
     if (type.length) {
@@ -116,7 +117,7 @@ function withDefaults(name: string, type: z.output<typeof declaration>): KeyType
     retainLatest: type.retainLatest ?? DEFAULT_RETAIN_LATEST,
     similar: type.similar ?? DEFAULT_SIMILAR[type.kind] ?? (type.likeness === 'strict' ? 'flag' : 'allow'),
     retain: type.retain ?? (isUsername ? parseDuration('7d') : 0),
-    public: type.public ?? isUsername,
+    public: type.public ?? (isUsername || type.kind === 'domain'),
     reservedNames: type.reservedNames ?? isUsername,
     fingerprint: fingerprint(type) + (type.scoped ? '+scoped' : ''),
   };

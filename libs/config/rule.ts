@@ -69,9 +69,9 @@ export function findMisfit(
   const kind = keyType === undefined ? 'exact' : types.get(keyType)?.kind;
   if (!kind) return ['field', 'No such key type'];
   if (kind === 'composite') return ['field', 'A list cannot hold composite keys: use a custom rule'];
-  if (byDomain && kind !== 'email') return ['field', 'Only an email has a domain'];
+  if (byDomain && kind !== 'email' && kind !== 'domain') return ['field', 'Only an email has a domain'];
   if (similar && kind === 'exact')
-    return ['match', 'Only emails, usernames, names and phones can be similar'];
+    return ['match', 'Only emails, usernames, names, domains and phones can be similar'];
   return undefined;
 }
 

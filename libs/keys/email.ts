@@ -1,4 +1,4 @@
-import { readDomain } from './domain.ts';
+import { ENDS_IN_NUMBER, readDomain } from './domain.ts';
 import { withoutAlias } from './email-aliases.ts';
 import { accept, refuse, type KeyOptions, type Outcome } from './key.ts';
 import { skeletons } from './skeleton.ts';
@@ -14,8 +14,6 @@ const HAS_INVISIBLE = pattern`[${INVISIBLE}]`;
 const DOT_ATOM = /^[\w!#$%&'*+/=?^`{|}~\P{ASCII}-]+(?:\.[\w!#$%&'*+/=?^`{|}~\P{ASCII}-]+)*$/u;
 /** Some mail software decodes RFC 2047 words inside an address, and then delivers to another mailbox. */
 const ENCODED_WORD = /=\?.*\?[bq]\?/;
-/** Resolvers read a name that ends in a number as an IPv4 address. */
-const ENDS_IN_NUMBER = /\.(?:\d+|0x[\da-f]*)$/;
 /** Mailers with an older UTS #46 table would deliver these to another domain: "ẞ" to "ss", not to "ß". */
 const NEWLY_MAPPED = /[ẞ\u{1ccd6}-\u{1ccf9}\u{2f868}\u{2f874}\u{2f91f}\u{2f95f}\u{2f9bf}]/gu;
 

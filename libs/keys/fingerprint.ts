@@ -9,6 +9,7 @@ const RULES_VERSIONS: Record<KeyRules['kind'], number> = {
   username: 1,
   phone: 1,
   name: 1,
+  domain: 1,
   exact: 1,
   composite: 1,
 };

@@ -4,6 +4,7 @@ export { SIMPLE_KINDS, type Key, type KeyRules, type KeyValue, type SimpleKind }
 export { byDomain, byKey, type Matching } from './matching.ts';
 export { MAX_CHARACTERS, normalize } from './normalize.ts';
 export { isRegion } from './phone.ts';
-export { isReservedName } from './reserved-names.ts';
+export { normalizePrefix } from './prefix.ts';
+export { findReservedName, isReservedName } from './reserved-names.ts';
 export { shapeFlaw } from './shape.ts';
 export { usernameVariants } from './username-variants.ts';

@@ -1,4 +1,4 @@
-export const SIMPLE_KINDS = ['email', 'username', 'phone', 'name', 'exact'] as const;
+export const SIMPLE_KINDS = ['email', 'username', 'phone', 'name', 'domain', 'exact'] as const;
 export type SimpleKind = (typeof SIMPLE_KINDS)[number];
 
 export interface KeyOptions {

@@ -1,4 +1,4 @@
-import { readDomain } from './domain.ts';
+import { FINAL_DOT, readDomain } from './domain.ts';
 import { fingerprint } from './fingerprint.ts';
 import type { KeyRules } from './key.ts';
 import { normalize } from './normalize.ts';
@@ -25,7 +25,7 @@ export function byKey(rules: KeyRules, similar: boolean): Matching {
   return { id: `key ${fingerprint(rules)} ${similar}`, formsOfEntry: forms, formsOfValue: forms };
 }
 
-/** Entries are domains, and values are addresses. An entry also matches its subdomains. */
+/** Entries are domains, and values are addresses or domains. An entry also matches its subdomains. */
 export function byDomain({ likeness }: KeyRules, similar: boolean): Matching {
   const looks = likeness === 'strict' ? strictEmailForm : skeleton;
   const labels = (text: string) => {
@@ -37,6 +37,11 @@ export function byDomain({ likeness }: KeyRules, similar: boolean): Matching {
     id: `domain ${similar && looks.name}`,
     formsOfEntry: (entry) => [labels(entry.trim().replace(DOMAIN_DECORATION, '')).join('.')],
     formsOfValue: (address) =>
-      labels(address.slice(address.indexOf('@') + 1)).map((_, index, all) => all.slice(index).join('.')),
+      labels(
+        address
+          .slice(address.indexOf('@') + 1)
+          .trim()
+          .replace(FINAL_DOT, ''),
+      ).map((_, index, all) => all.slice(index).join('.')),
   };
 }

@@ -1,3 +1,4 @@
+import { domainKey, MAX_DOMAIN_CHARACTERS } from './domain.ts';
 import { emailKey, MAX_ADDRESS_BYTES } from './email.ts';
 import { exactKey, MAX_EXACT_CHARACTERS } from './exact.ts';
 import { accept, refuse, type KeyOptions, type KeyRules, type Outcome, type SimpleKind } from './key.ts';
@@ -19,6 +20,7 @@ export const MAX_CHARACTERS: Partial<Record<KeyRules['kind'], number>> = {
   email: MAX_ADDRESS_BYTES,
   username: MAX_USERNAME_CHARACTERS,
   name: MAX_NAME_CHARACTERS,
+  domain: MAX_DOMAIN_CHARACTERS,
   exact: MAX_EXACT_CHARACTERS,
 };
 
@@ -27,6 +29,7 @@ const NORMALIZERS: Record<SimpleKind, (value: string, options: KeyOptions) => Ou
   username: usernameKey,
   phone: phoneKey,
   name: nameKey,
+  domain: domainKey,
   exact: exactKey,
 };
 

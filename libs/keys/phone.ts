@@ -1,4 +1,4 @@
-import { isSupportedCountry, parsePhoneNumberFromString } from 'libphonenumber-js/max';
+import { AsYouType, isSupportedCountry, parsePhoneNumberFromString } from 'libphonenumber-js/max';
 import { accept, refuse, type KeyOptions, type Outcome } from './key.ts';
 import { strictPhoneForm } from './strict-likeness.ts';
 
@@ -35,4 +35,11 @@ export function phoneKey(value: string, { region, likeness }: KeyOptions = {}): 
     return refuse('Check the digits and the country code: this is not a valid phone number.');
   }
   return accept(value, normalized, likeness === 'strict' ? [strictPhoneForm(normalized)] : []);
+}
+
+/** How the keys of the numbers that begin with these digits begin. */
+export function phonePrefix(text: string, { region }: KeyOptions): string | undefined {
+  const typing = new AsYouType(region !== undefined && isSupportedCountry(region) ? region : undefined);
+  typing.input(text.normalize('NFKC').replace(/[^+\p{Nd}]/gu, ''));
+  return typing.getNumberValue();
 }

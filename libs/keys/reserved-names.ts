@@ -11,11 +11,16 @@ const spellings = (name: string): string[] => [
   name.toUpperCase(),
   name.charAt(0).toUpperCase() + name.slice(1),
 ];
-const RESERVED = new Set(list.flatMap(spellings).map(skeleton));
-const STRICTLY_RESERVED = new Set([...RESERVED, ...list.flatMap(strictNameForms)]);
+const byForm = (formsOf: (name: string) => string[]) =>
+  new Map(list.flatMap((name) => formsOf(name).map((form) => [form, name] as const)));
+const RESERVED = byForm((name) => spellings(name).map(skeleton));
+const STRICTLY_RESERVED = new Map([...byForm(strictNameForms), ...RESERVED]);
 
-/** Whether the key is, or looks like, a well-known name such as `admin` or `support`. */
-export function isReservedName(key: Key, { likeness }: KeyOptions = {}): boolean {
+/** The well-known name, such as `admin` or `support`, that the key is or looks like. */
+export function findReservedName(key: Key, { likeness }: KeyOptions = {}): string | undefined {
   const reserved = likeness === 'strict' ? STRICTLY_RESERVED : RESERVED;
-  return [skeleton(key.normalized), ...key.likeness].some((form) => reserved.has(form));
+  return [skeleton(key.normalized), ...key.likeness].map((form) => reserved.get(form)).find(Boolean);
 }
+
+export const isReservedName = (key: Key, options?: KeyOptions): boolean =>
+  findReservedName(key, options) !== undefined;

@@ -12,7 +12,7 @@ export interface Claim extends KeyRef {
 }
 
 /** The obstacles that staff may set aside for one write. */
-export const OVERRIDES = ['retained', 'similar', 'not_allowed'] as const;
+export const OVERRIDES = ['retained', 'similar', 'not_allowed', 'not_listed'] as const;
 export type Override = (typeof OVERRIDES)[number];
 
 /** Whose holds are no obstacle. */

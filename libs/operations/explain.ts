@@ -4,7 +4,8 @@ import { findObstacle } from '../model/claim.ts';
 import { isSameKey, keyDigest, keyWorkflowId } from '../model/key.ts';
 import type { Operation } from '../model/operation.ts';
 import type { ReadKey } from '../model/read-keys.ts';
-import { checkNewKey } from '../registry/rules.ts';
+import type { Checker } from '../registry/checker.ts';
+import { checkNewKey, type Ban } from '../registry/rules.ts';
 import { inspectClaims, type DatedClaim } from '../store/claims.ts';
 import { findFormerOwners, type FormerOwner } from '../store/former-owners.ts';
 import { findOperation, findRecentUnder, findUnfinished } from '../store/operations.ts';
@@ -19,7 +20,9 @@ const ASK_TEMPORAL_MS = 2000;
 
 export interface Explanation {
   /** What a stranger who asked for the key would be told. */
-  status: 'free' | 'invalid' | 'not_allowed' | ConflictCode;
+  status: 'free' | 'invalid' | 'not_allowed' | 'not_listed' | ConflictCode;
+  /** Given even if somebody holds the key. */
+  because?: Ban;
   /** The claim on the key itself, if anybody holds it. */
   holder?: DatedClaim;
   /** The look-alikes that are held, or are being taken. */
@@ -35,19 +38,21 @@ export interface Explanation {
 }
 
 type Sources = Pick<Services, 'db' | 'digest' | 'settings'> & {
+  checker: Checker;
   /** Needed only for a key that seems free, so a command need not connect beforehand. */
   temporal: () => Promise<Client | undefined>;
 };
 
 /** Says all that Dibs knows of a key, for `dibs inspect` and `GET /v1/keys`. */
 export async function explainKey(sources: Sources, read: ReadKey): Promise<Explanation> {
-  const { db, digest, settings } = sources;
+  const { db, digest, settings, checker } = sources;
   const { type, wanted } = read;
   const workflowId = keyWorkflowId(wanted, type.public, digest);
-  const [claims, recent, history] = await Promise.all([
+  const [claims, recent, history, because] = await Promise.all([
     inspectClaims(db, wanted, wanted.likeness),
     findRecentUnder(db, workflowId),
     findFormerOwners(db, keyDigest(wanted, digest)),
+    checker.findBan(read),
   ]);
   const same = claims.find((claim) => isSameKey(claim, wanted));
   const alike = claims.filter((claim) => claim !== same && (claim.state ?? claim.operationId));
@@ -60,13 +65,12 @@ export async function explainKey(sources: Sources, read: ReadKey): Promise<Expla
   const taking = operations.find(({ id }) => !alike.some(({ operationId }) => operationId === id));
 
   const obstacle = claimed ?? (operations.length > 0 ? 'busy' : undefined);
-  const [flaw] = checkNewKey(read);
-  const unheld = !flaw ? 'free' : flaw.code === 'not_allowed' ? 'not_allowed' : 'invalid';
   const run = operations[0] ?? recent.find((operation) => same && gave(operation, same));
   // An erased account's id would tie the name that it keeps blocked to the person.
   const discreet = (claim: DatedClaim) => (claim.isErased ? { ...claim, accountId: null } : claim);
   return {
-    status: obstacle === 'busy' ? 'pending' : (obstacle ?? unheld),
+    status: obstacle === 'busy' ? 'pending' : (obstacle ?? judgeUnheld(read, because)),
+    because,
     holder: same?.state ? discreet(same) : undefined,
     similar: alike.map(discreet),
     operations,
@@ -75,6 +79,12 @@ export async function explainKey(sources: Sources, read: ReadKey): Promise<Expla
     workflowId,
     workflowUrl: run?.runId ? linkToRun(settings, run) : null,
   };
+}
+
+function judgeUnheld(read: ReadKey, ban?: Ban): Explanation['status'] {
+  if (checkNewKey(read)[0]?.code === 'invalid') return 'invalid';
+  if (!ban) return 'free';
+  return (ban.entry ?? ban.reservedName) ? 'not_allowed' : 'not_listed';
 }
 
 function gave({ state, accountId, outcome }: Operation, claim: DatedClaim): boolean {

@@ -4,13 +4,14 @@ import type { Config } from '../config/config.ts';
 import { findObstacle, type Claim, type Obstacle } from '../model/claim.ts';
 import { slotOf, type WantedKey } from '../model/key.ts';
 import { conflict, type Violation } from '../model/outcome.ts';
+import type { ReadKey } from '../model/read-keys.ts';
 import { findHeld } from '../model/slots.ts';
 import { findRivalClaims } from '../store/claims.ts';
 import type { Sql } from '../store/database.ts';
 import { UnstorableText } from '../telemetry/fault.ts';
 import { readDraft, type Draft, type ReadDraft } from './draft.ts';
 import { Lists } from './lists.ts';
-import { checkNewKey, checkRules } from './rules.ts';
+import { checkNewKey, checkRules, findBan, type Ban } from './rules.ts';
 
 interface Judgement extends Omit<ReadDraft, 'errors'> {
   /** What is wrong with the request itself. */
@@ -26,6 +27,8 @@ export interface Findings extends Judgement {
 
 /** Each request sifts the rows of all the others. */
 const MAX_REQUESTS_PER_READ = 32;
+
+const RULE_OVERRIDES = ['not_allowed', 'not_listed'] as const;
 
 /** A list of keys may break one rule several times. */
 const distinct = (all: Violation[]) =>
@@ -85,8 +88,12 @@ export class Checker {
       ...read.changed.flatMap((key) => checkNewKey(key, draft.previous)),
       ...(await checkRules({ config, lists }, draft, { ...read, errors })),
     ];
-    const allowsAll = draft.override?.includes('not_allowed');
-    return { ...read, broken: distinct(broken.filter(({ code }) => !(allowsAll && code === 'not_allowed'))) };
+    const setAside: string[] = RULE_OVERRIDES.filter((code) => draft.override?.includes(code));
+    return { ...read, broken: distinct(broken.filter(({ code }) => !setAside.includes(code))) };
+  }
+
+  findBan(key: ReadKey): Promise<Ban | undefined> {
+    return findBan({ config: this.config, lists: this.lists }, key);
   }
 
   async findObstacles(

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.ts';
+import type { KeyType } from '../config/key-type.ts';
 import { brokenRules, type CustomRule, type ListRule, type RuleInput } from '../config/rule.ts';
-import { byDomain, byKey, isReservedName, normalize, shapeFlaw } from '../keys/index.ts';
+import { byDomain, byKey, findReservedName, isReservedName, normalize, shapeFlaw } from '../keys/index.ts';
 import type { Account, HeldKey } from '../model/account.ts';
 import { fieldAt, type Data } from '../model/data.ts';
 import type { Violation } from '../model/outcome.ts';
@@ -106,7 +107,7 @@ async function checkListRule(
   subject: Subject,
   before?: Subject,
 ): Promise<Violation[]> {
-  const { field, list, mustBeIn, keyType, similar } = rule;
+  const { field, list, mustBeIn, keyType } = rule;
   const [value, was] = [valueAt(field, subject), before && valueAt(field, before)];
   if (value === undefined || value === null || isDeepStrictEqual(value, was)) return [];
   if (typeof value !== 'string' && typeof value !== 'number' && typeof value !== 'boolean') {
@@ -114,8 +115,7 @@ async function checkListRule(
   }
 
   const type = keyType === undefined ? undefined : config.keys.get(keyType);
-  const matching = (rule.byDomain ? byDomain : byKey)(type ?? { kind: 'exact' }, similar);
-  const passes = async (text: string) => (await lists.has(list, matching, text)) === mustBeIn;
+  const passes = async (text: string) => Boolean(await findEntry(lists, rule, type, text)) === mustBeIn;
   if (await passes(String(value))) return [];
   // A new spelling may look like an entry that the old one did not. Otherwise the owner keeps what it had.
   const respelled = type && subject.normalized[type.name] === before?.normalized[type.name];
@@ -123,6 +123,34 @@ async function checkListRule(
 
   const message = `${rule.byDomain ? 'This domain' : 'This'} is not in the list "${list}". Choose one that is.`;
   return [mustBeIn ? { field, code: 'not_listed', message } : notAllowed(field)];
+}
+
+function findEntry(lists: Lists, rule: ListRule, type: KeyType | undefined, text: string) {
+  const matching = (rule.byDomain ? byDomain : byKey)(type ?? { kind: 'exact' }, rule.similar);
+  return lists.find(rule.list, matching, text);
+}
+
+/** Why nobody may newly claim a key. A `list` with no `entry` is one that the key should be in, and is not. */
+export interface Ban {
+  list?: string;
+  entry?: string;
+  reservedName?: string;
+}
+
+/** For staff. A refusal itself never says which entry it was. */
+export async function findBan({ lists, config }: Context, { type, key }: ReadKey): Promise<Ban | undefined> {
+  const rules = config.rules
+    .filter((rule) => typeof rule !== 'function')
+    .filter(({ keyType }) => keyType === type.name || keyType === type.set);
+  const text = typeof key.value === 'string' ? key.value : key.normalized;
+  const found = await Promise.all(
+    rules.map(async (rule) => ({ ...rule, entry: await findEntry(lists, rule, type, text) })),
+  );
+  const banning = found.find(({ mustBeIn, entry }) => !mustBeIn && entry);
+  const reservedName = type.reservedNames ? findReservedName(key, type) : undefined;
+  if (banning || reservedName) return { list: banning?.list, entry: banning?.entry, reservedName };
+  const lacking = found.find(({ mustBeIn, entry }) => mustBeIn && !entry);
+  return lacking && { list: lacking.list };
 }
 
 function valueAt(field: string, { keys, data, scope }: Subject): unknown {

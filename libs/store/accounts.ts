@@ -10,7 +10,7 @@ interface StoredAccount {
   account: Account;
 }
 
-type Row = Omit<StoredAccount, 'account'> &
+export type AccountRow = Omit<StoredAccount, 'account'> &
   Omit<Account, 'keys' | 'refs' | 'createdAt' | 'updatedAt'> & {
     keys: [type: string, key: HeldKey][];
     refs: Account['refs'] | null;
@@ -18,7 +18,7 @@ type Row = Omit<StoredAccount, 'account'> &
     updated_at: Date;
   };
 
-const SELECT_ACCOUNTS = `
+export const SELECT_ACCOUNTS = `
   SELECT state, seq, id, scope,
     (SELECT coalesce(json_agg(json_build_array(
        coalesce(slot, type), json_build_object('value', value, 'normalized', key, 'verified', verified))
@@ -27,9 +27,15 @@ const SELECT_ACCOUNTS = `
     data, refs, version, created_at, updated_at
   FROM accounts`;
 
-async function select(sql: Sql, where: string, values: unknown[]): Promise<StoredAccount[]> {
-  const rows = await sql.query<Row>(`${SELECT_ACCOUNTS} WHERE ${where}`, values);
-  return rows.map(({ state, seq, refs, created_at, updated_at, ...fields }) => ({
+export function toStoredAccount({
+  state,
+  seq,
+  refs,
+  created_at,
+  updated_at,
+  ...fields
+}: AccountRow): StoredAccount {
+  return {
     state,
     seq,
     account: {
@@ -39,7 +45,11 @@ async function select(sql: Sql, where: string, values: unknown[]): Promise<Store
       createdAt: created_at.toISOString(),
       updatedAt: updated_at.toISOString(),
     },
-  }));
+  };
+}
+
+async function select(sql: Sql, where: string, values: unknown[]): Promise<StoredAccount[]> {
+  return (await sql.query<AccountRow>(`${SELECT_ACCOUNTS} WHERE ${where}`, values)).map(toStoredAccount);
 }
 
 /** Finds closed and erased accounts too. */
@@ -56,10 +66,6 @@ export async function findOwner(sql: Sql, { type, scope, key }: KeyRef): Promise
   const where = `id = (SELECT account_id FROM claims
                        WHERE type = $1 AND claims.scope = $2 AND key = $3 AND claims.state = 'owned')`;
   return (await select(sql, where, [type, scope, key]))[0]?.account;
-}
-
-export function listOpenAccounts(sql: Sql, afterSeq: string, limit: number): Promise<StoredAccount[]> {
-  return select(sql, `state = 'open' AND seq > $1 ORDER BY seq LIMIT $2`, [afterSeq, limit]);
 }
 
 export async function findVersion(sql: Sql, id: string): Promise<number | undefined> {

@@ -34,9 +34,10 @@ const announce = () => dibs.sql(`INSERT INTO events (type, data) VALUES ('accoun
 const secondsUntil = (time) => (Date.parse(time) - Date.now()) / 1000;
 
 test('an event is signed with each secret, and one that is too short gets a warning', async () => {
+  const position = String(Number((await state()).position) + 1);
   await announce();
   const host = `127.0.0.1:${server.address().port}`;
-  expect(await caughtUp()).toEqual({ id, host, position: '1', lagSeconds: 0, paused: false });
+  expect(await caughtUp()).toEqual({ id, host, position, lagSeconds: 0, paused: false });
   const [{ body, headers, event }] = calls;
   for (const secret of secrets) expect(new Webhook(secret).verify(body, headers)).toEqual(event);
   expect(dibs.output.stdout).toContain('A secret of webhooks.0 should have 24 to 64 bytes');
@@ -80,11 +81,21 @@ test('waits grow to minutes, and an event that is never accepted can be skipped,
   await Promise.all([announce(), announce()]);
   expect(secondsUntil((await stuck()).retryAt)).toBeCloseTo(300, -2);
 
-  expect((await client.webhooks.skip(id)).ok).toBe(true);
+  expect((await state()).stuckOn).toBe(poison);
+  expect(await client.webhooks.skip(id, { eventId: String(poison - 1) })).toMatchObject({ status: 409 });
+  expect((await client.webhooks.skip(id, { eventId: poison })).ok).toBe(true);
   expect(await client.webhooks.skip(id)).toMatchObject({ status: 409 });
   await caughtUp();
   expect(calls.map(({ event }) => event.id - poison)).toEqual([0, 1]);
   expect(await client.webhooks.skip('unknown')).toMatchObject({ status: 404 });
+});
+
+test('a skip that names no event passes over whichever is stuck', async () => {
+  answer = () => [400, { 'Retry-After': '3600' }];
+  await announce();
+  const { stuckOn } = await stuck();
+  expect((await client.webhooks.skip(id)).ok).toBe(true);
+  expect((await caughtUp()).position).toBe(stuckOn);
 });
 
 test('a run that hangs can be terminated, and the next delivers its events within a time limit', async () => {

@@ -5,27 +5,25 @@ import { accountId, accountSchema, type Account } from '../../../libs/model/acco
 import { NO_SUCH_ACCOUNT } from '../../../libs/model/outcome.ts';
 import { Services } from '../../../libs/operations/services.ts';
 import { Planner } from '../../../libs/registry/planner.ts';
-import { findOpenAccount, findOwner, listOpenAccounts } from '../../../libs/store/accounts.ts';
+import { findOpenAccount } from '../../../libs/store/accounts.ts';
 import { Needs } from '../http/api-keys.ts';
 import { Id } from '../http/fields.ts';
 import { HttpWrites } from '../http/http-writes.ts';
 import { Awaited, Conditional, Documented, Refuses } from '../http/openapi.ts';
-import { pageOf, toPage, type Page } from '../http/page.ts';
+import { pageOf, type Page } from '../http/page.ts';
 import { replyTo, replyWithAccount, send } from '../http/reply.ts';
 import { readIfMatch } from '../http/write-request.ts';
-import { readKeyQuery } from '../keys/key-query.ts';
 import {
   changeBody,
   closeQuery,
   createBody,
-  listQuery,
   restoreBody,
   type ChangeBody,
   type CloseQuery,
   type CreateBody,
-  type ListQuery,
   type RestoreBody,
 } from './accounts.schemas.ts';
+import { lookUp, lookUpQuery, type LookUpQuery } from './look-up.ts';
 
 const MERGE_PATCH = 'application/merge-patch+json';
 
@@ -50,22 +48,14 @@ export class AccountsController {
 
   @Get()
   @Needs('read')
-  @Documented('Find the owner of a key, or list all accounts', 200, pageOf(accountSchema))
+  @Documented(
+    'Find the owner of a key, or list accounts: all, by scope or by prefix',
+    200,
+    pageOf(accountSchema),
+  )
   @Refuses(422)
-  async listAccounts(@Query({ schema: listQuery }) query: ListQuery): Promise<Page<Account>> {
-    const { db, config } = this.services;
-    const { type, value, scope, after, limit } = query;
-    if (type === undefined || value === undefined) {
-      const rows = await listOpenAccounts(db, after, limit + 1);
-      return toPage(
-        rows,
-        limit,
-        (row) => row.seq,
-        (row) => row.account,
-      );
-    }
-    const owner = await findOwner(db, readKeyQuery(config, { type, value, scope }).wanted);
-    return { items: owner ? [owner] : [], next: null };
+  listAccounts(@Query({ schema: lookUpQuery }) query: LookUpQuery): Promise<Page<Account>> {
+    return lookUp(this.services, query);
   }
 
   @Get(':id')

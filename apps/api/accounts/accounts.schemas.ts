@@ -2,8 +2,6 @@ import { z } from 'zod';
 import { accountId } from '../../../libs/model/account.ts';
 import { accountData } from '../../../libs/model/data.ts';
 import { keyChanges, keyLists, override, scope, secrets, uuid } from '../http/fields.ts';
-import { pageQuery } from '../http/page.ts';
-import { keyQuery } from '../keys/key-query.ts';
 
 const reservation = uuid.optional().describe('Lets the request take the keys that this reservation holds.');
 
@@ -49,13 +47,6 @@ export const changeBody = z
   })
   .meta({ id: 'AccountChange', example: { keys: { username: 'mira.k' } } });
 
-export const listQuery = pageQuery
-  .extend(keyQuery.partial().shape)
-  .refine(
-    ({ type, value, scope }) => (type === undefined ? (value ?? scope) === undefined : value !== undefined),
-    'To look up a key, give both its type and its value',
-  );
-
 export const restoreBody = z
   .strictObject({
     keys: keyLists.optional().describe('If left out, those that it had at its closure and still retains.'),
@@ -95,5 +86,4 @@ export const closeQuery = z
 export type CreateBody = z.output<typeof createBody>;
 export type ChangeBody = z.output<typeof changeBody>;
 export type RestoreBody = z.output<typeof restoreBody>;
-export type ListQuery = z.output<typeof listQuery>;
 export type CloseQuery = z.output<typeof closeQuery>;

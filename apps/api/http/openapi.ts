@@ -60,7 +60,8 @@ export const Repeatable = () =>
   applyDecorators(
     ApiHeader({
       name: 'Idempotency-Key',
-      description: 'A repeat with the same key gets the same answer, for 7 days.',
+      description:
+        'A repeat with the same key gets the same answer, for 7 days. All API keys share these: use a UUID.',
     }),
     Refuses(422),
   );

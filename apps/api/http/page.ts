@@ -7,12 +7,12 @@ export interface Page<Item> {
 }
 
 const DEFAULT_LIMIT = 100;
-/** A page is built in memory, and an account may be 64 KiB. */
+/** A page is built in memory. */
 const MAX_LIMIT = 1000;
 
 export const limit = z.coerce.number().int().min(1).max(MAX_LIMIT).default(DEFAULT_LIMIT);
 
-const position = z
+export const position = z
   .string()
   .regex(/^\d{1,18}$/, 'Pass the "next" of an earlier page')
   .default('0');

@@ -22,9 +22,15 @@ const standingSchema = z
 export const keySchema = standingSchema
   .extend({
     refusal: z
-      .enum(['taken', 'retained', 'pending', 'similar', 'not_allowed', 'invalid'])
+      .enum(['taken', 'retained', 'pending', 'similar', 'not_allowed', 'not_listed', 'invalid'])
       .optional()
-      .describe('What a stranger who asked for it would be told, before the rules of the configuration.'),
+      .describe('What a stranger who asked for it would be told, custom rules aside.'),
+    because: z
+      .object({ list: z.string(), entry: z.string(), reservedName: z.string() })
+      .partial()
+      .meta({ id: 'Ban' })
+      .optional()
+      .describe('The entry or the reserved name that bans it, or else the list that lacks it.'),
     workflowUrl: z.string().optional(),
     similar: z.array(standingSchema).describe('The look-alikes that are held.'),
     history: z
@@ -57,10 +63,11 @@ function viewStanding(
 }
 
 export function viewKey(key: WantedKey, explanation: Explanation): KeyView {
-  const { status, holder, operationId, similar, history, workflowUrl } = explanation;
+  const { status, because, holder, operationId, similar, history, workflowUrl } = explanation;
   return {
     ...viewStanding(key, holder, operationId),
     refusal: status === 'free' ? undefined : status,
+    because,
     workflowUrl: workflowUrl ?? undefined,
     similar: similar.map((claim) => viewStanding(claim, claim.state ? claim : undefined, claim.operationId)),
     history: history.map(({ accountId, from, to }) => ({

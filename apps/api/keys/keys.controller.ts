@@ -2,6 +2,7 @@ import { Controller, Delete, Get, Query, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { explainKey } from '../../../libs/operations/explain.ts';
 import { Services } from '../../../libs/operations/services.ts';
+import { Checker } from '../../../libs/registry/checker.ts';
 import { endRetention } from '../../../libs/registry/retentions.ts';
 import { Needs } from '../http/api-keys.ts';
 import { HttpWrites } from '../http/http-writes.ts';
@@ -13,6 +14,7 @@ import { keySchema, viewKey, type KeyView } from './key.view.ts';
 export class KeysController {
   constructor(
     private readonly services: Services,
+    private readonly checker: Checker,
     private readonly writes: HttpWrites,
   ) {}
 
@@ -23,7 +25,13 @@ export class KeysController {
   async explainKey(@Query({ schema: keyQuery }) query: KeyQuery): Promise<KeyView> {
     const { db, digest, settings, config, temporal } = this.services;
     const read = readKeyQuery(config, query);
-    const sources = { db, digest, settings, temporal: () => Promise.resolve(temporal) };
+    const sources = {
+      db,
+      digest,
+      settings,
+      checker: this.checker,
+      temporal: () => Promise.resolve(temporal),
+    };
     return viewKey(read.wanted, await explainKey(sources, read));
   }
 

@@ -17,6 +17,12 @@ test.each([
   ],
   [{ kind: 'username' }, (c) => `Weiß${c}`, 'weissë', 'a9cbb78056969de6 c331dc2fa20efcbf'],
   [{ kind: 'name' }, (c) => `Owl™  ${c}`, 'owltm ë', '89fa17b20674dc4d 35b3d6bd5118660c'],
+  [
+    { kind: 'domain' },
+    (c) => `Shop${c}.Example.`,
+    'xn--shop-opa.example',
+    '07f1a2911535edea 8c54ec60dd6febda',
+  ],
   [{ kind: 'exact' }, (c) => `Sku ${c}`, 'Sku Ë', '68a25bceb4217b06 7cdd4f85fbb3b473'],
   [person, (c) => ({ name: c, born: '1990' }), '["1990","ë"]', '51fac2adfa5eded9 c413daf12b63f03c'],
 ])('the keys of %j are pinned to its fingerprint', (rules, spell, normalized, pinned) => {

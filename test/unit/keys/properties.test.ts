@@ -33,6 +33,10 @@ const INPUTS = {
     .tuple(fc.constantFrom('+49', '+54', '+55', '(+39)', '＋44', '0', '00'), fc.stringMatching(/^\d{9,11}$/))
     .map((parts) => parts.join(' ')),
   name: text,
+  domain: fc.oneof(
+    domain,
+    domain.map((name) => `${name}.`),
+  ),
   exact: text,
 };
 
