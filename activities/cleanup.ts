@@ -14,6 +14,7 @@ import { deleteExpiredVerifications } from '../libs/store/verifications.ts';
 import { describeFault } from '../libs/telemetry/fault.ts';
 import { findOpenRun, startRecovery } from '../libs/temporal/runs.ts';
 import type { CleanupCounts } from '../workflows/contract.ts';
+import { closeDueAccounts } from './grace.ts';
 
 /** Rows in one transaction, which should hold its locks for milliseconds. */
 const ROWS_PER_BATCH = 1000;
@@ -32,7 +33,9 @@ export interface Batch {
 
 const batch = (count: number) => ({ count, more: count === ROWS_PER_BATCH });
 
-export function cleanupActivities({ db, temporal, config, log }: Services) {
+export function cleanupActivities(services: Services) {
+  const { db, temporal, config, log } = services;
+
   async function recoverIfOrphaned(operation: Operation): Promise<boolean> {
     if (!operation.runId && operation.ageSeconds < START_GRACE_SECONDS) return false;
     if (await findOpenRun(temporal, operation)) return false;
@@ -85,6 +88,7 @@ export function cleanupActivities({ db, temporal, config, log }: Services) {
     expireVerifications: job('verifications', deleting(deleteExpiredVerifications)),
     expireRateLimits: job('rateLimits', deleting(deleteExpiredCounters)),
     forgetOperations: job('idempotencyRecords', deleting(deleteOldOperations)),
+    closeDue: job('closures', closeDueAccounts(services)),
   };
 
   return {

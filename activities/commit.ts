@@ -1,9 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { withRefs } from '../libs/model/calls.ts';
+import type { Progress } from '../libs/model/calls.ts';
 import { isSameKey, slotOf, type WantedKey } from '../libs/model/key.ts';
+import { afterCommit } from '../libs/model/link-outcomes.ts';
+import { refsOf } from '../libs/model/link.ts';
 import type { Outcome } from '../libs/model/outcome.ts';
 import type { ChangePlan, CreatePlan, ReservePlan, VerifyPlan } from '../libs/model/plan.ts';
 import { findHeld } from '../libs/model/slots.ts';
+import { addFirstLinks, editLinks, openLinks } from '../libs/operations/links.ts';
 import type { Services } from '../libs/operations/services.ts';
 import { forgetTraces, rememberOwner, type Keeping } from '../libs/operations/traces.ts';
 import { insertAccount, updateAccount } from '../libs/store/accounts.ts';
@@ -24,6 +27,8 @@ import { dropValues, endSuperseded, insertVerification } from '../libs/store/ver
 import type { Failure } from '../workflows/contract.ts';
 import { announce, operationRun } from './run.ts';
 
+type Calls = Progress['calls'];
+
 const OVERTAKEN: Failure = { reason: 'conflict', field: 'id', code: 'pending' };
 
 export const commitActivities = ({ db, config, digest, log }: Services) => ({
@@ -32,8 +37,7 @@ export const commitActivities = ({ db, config, digest, log }: Services) => ({
     const result = await db.transaction(async (tx) => {
       const { plan, calls = {} } = (await enterStep(tx, operationId, 'commit', operationRun()?.runId)) ?? {};
       if (!plan || plan.kind === 'close') return { reason: 'cancelled' } as const;
-      if ('account' in plan) plan.account = withRefs(plan.account, calls);
-      const applied = await apply(tx, { config, digest }, operationId, plan);
+      const applied = await apply(tx, { config, digest }, operationId, plan, calls);
       if ('kind' in applied) await markSucceeded(tx, operationId, applied);
       return applied;
     });
@@ -49,12 +53,13 @@ function apply(
   keeping: Keeping,
   operationId: string,
   plan: CreatePlan | ChangePlan | ReservePlan | VerifyPlan,
+  calls: Calls,
 ) {
   switch (plan.kind) {
     case 'create':
-      return (plan.restores ? restore : create)(tx, operationId, plan);
+      return (plan.restores ? restore : create)(tx, operationId, plan, calls);
     case 'change':
-      return change(tx, keeping, operationId, plan);
+      return change(tx, keeping, operationId, plan, calls);
     case 'reserve':
       return reserve(tx, operationId, plan);
     case 'verify':
@@ -62,19 +67,35 @@ function apply(
   }
 }
 
-async function create(tx: Transaction, operationId: string, plan: CreatePlan): Promise<Outcome | Failure> {
+async function create(
+  tx: Transaction,
+  operationId: string,
+  plan: CreatePlan,
+  calls: Calls,
+): Promise<Outcome | Failure> {
+  const links = plan.hasLinks ? [] : afterCommit([], plan, calls);
+  const account = { ...plan.account, refs: refsOf(links, true) };
   // Only an import can take an id from under an operation.
-  if (!(await insertAccount(tx, plan.account))) return { reason: 'conflict', field: 'id', code: 'taken' };
+  if (!(await insertAccount(tx, account))) return { reason: 'conflict', field: 'id', code: 'taken' };
+  if (plan.hasLinks) account.refs = await editLinks(tx, account.id, (owed) => afterCommit(owed, plan, calls));
+  else await addFirstLinks(tx, account.id, links);
   await ownKeys(tx, operationId, plan);
   await appendEvents(tx, [{ type: 'account.created', data: eventData(operationId, plan, []) }]);
-  return { kind: 'created', account: plan.account };
+  return { kind: 'created', account };
 }
 
-async function restore(tx: Transaction, operationId: string, plan: CreatePlan): Promise<Outcome | Failure> {
+async function restore(
+  tx: Transaction,
+  operationId: string,
+  plan: CreatePlan,
+  calls: Calls,
+): Promise<Outcome | Failure> {
+  const { links, save } = await openLinks(tx, plan.account.id);
   if (!(await updateAccount(tx, plan.account, 'closed'))) return OVERTAKEN;
+  const refs = await save(afterCommit(links, plan, calls), 'open');
   await ownKeys(tx, operationId, plan);
   await appendEvents(tx, [{ type: 'account.restored', data: eventData(operationId, plan, []) }]);
-  return { kind: 'changed', account: plan.account };
+  return { kind: 'changed', account: { ...plan.account, refs } };
 }
 
 async function change(
@@ -82,9 +103,13 @@ async function change(
   keeping: Keeping,
   operationId: string,
   plan: ChangePlan,
+  calls: Calls,
 ): Promise<Outcome | Failure> {
-  const { account, previous, givenUp } = plan;
-  if (!(await updateAccount(tx, account, 'open'))) return OVERTAKEN;
+  const { previous, givenUp } = plan;
+  if (!(await updateAccount(tx, plan.account, 'open'))) return OVERTAKEN;
+  const account = { ...plan.account };
+  const hasLinks = plan.links?.length ?? Object.keys(calls).length;
+  if (hasLinks) account.refs = await editLinks(tx, account.id, (links) => afterCommit(links, plan, calls));
   await endSuperseded(tx, plan);
   const leaving = await findLeaving(tx, plan);
   if (leaving.length > 0) {

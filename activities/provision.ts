@@ -1,22 +1,26 @@
 import { callFor, provisionersOf } from '../libs/model/calls.ts';
-import { refusalFor } from '../libs/model/outcome.ts';
+import { refusalFor, type Violation } from '../libs/model/outcome.ts';
 import type { AccountPlan, PlannedProvisioner } from '../libs/model/plan.ts';
 import { unseal } from '../libs/model/secrets.ts';
 import type { Services } from '../libs/operations/services.ts';
 import { QUICK_MS, type Callers } from '../libs/provisioners/callers.ts';
 import { NoEffect, NotReached } from '../libs/provisioners/provisioner.ts';
-import { beginCall, noteAnswer } from '../libs/store/calls.ts';
+import { beginCall, noteAnswer, noteMemo } from '../libs/store/calls.ts';
 import { markUndoing } from '../libs/store/operation-states.ts';
 import { findOperation } from '../libs/store/operations.ts';
 import { Fault } from '../libs/telemetry/fault.ts';
 import { LATE, within } from '../libs/telemetry/patience.ts';
 import type { Failure } from '../workflows/contract.ts';
 import { operationRun } from './run.ts';
+import { inTurn, type Address } from './turns.ts';
 
 /** How long the outcome of a slow call waits for its regular activity, which another worker may have taken. */
 const KEEP_SLOW_CALL_MS = 30_000;
 
-export function provisionActivities({ db, config, settings }: Services, callers: Callers) {
+const CANCELLED: Failure = { reason: 'cancelled' };
+
+export function provisionActivities(services: Services, callers: Callers) {
+  const { db, config, settings } = services;
   const slowCalls = new Map<string, Promise<Failure | undefined>>();
 
   function secretsFor({ sealedSecrets }: AccountPlan, { secrets: listed }: PlannedProvisioner) {
@@ -27,37 +31,59 @@ export function provisionActivities({ db, config, settings }: Services, callers:
     return given.length > 0 ? Object.fromEntries(given) : undefined;
   }
 
-  /** Sends the create or the update once, and notes what came of it. */
+  /** One try at one provisioner. */
   async function call(operationId: string, name: string): Promise<Failure | undefined> {
     const caller = callers.get(name);
+    const { plan, state } = (await findOperation(db, operationId)) ?? {};
+    if (state !== 'open' || !plan || !('account' in plan)) return CANCELLED;
+    const planned = provisionersOf(plan, config.provision).find((one) => one.name === name);
+    if (!planned) return CANCELLED;
+
+    if (planned.ref !== undefined && caller.canFind && !(await caller.find(planned.ref))) {
+      const errors = [{ field: `refs.${name}`, code: 'no_user', message: 'No user there has this id.' }];
+      return refuse(operationId, name, { errors });
+    }
+    if (planned.action === 'check') return undefined;
+    return inTurn(services, callers, plan, planned, (address) => send(operationId, planned, address));
+  }
+
+  /** Sends the create or the update, and notes what came of it. */
+  async function send(operationId: string, planned: PlannedProvisioner, address: Address) {
+    const { name } = planned;
+    // This reads the plan again, since a suspension may have amended it during the wait for the turn.
     const open = await beginCall(db, operationId, name, operationRun()?.runId);
-    const planned = open && provisionersOf(open.plan, config.provision).find((one) => one.name === name);
-    if (!planned || !('account' in open.plan)) return { reason: 'cancelled' };
+    if (!open || !('account' in open.plan)) return CANCELLED;
     const { plan, calls } = open;
 
     let result;
     try {
       const secrets = secretsFor(plan, planned);
-      const action = plan.kind === 'create' ? 'create' : 'update';
-      result = await caller.send({
-        ...callFor(action, operationId, plan, calls),
-        ...(secrets && { secrets }),
-      });
+      const action = plan.kind === 'create' || planned.action === 'create' ? 'create' : 'update';
+      const call = await address(callFor(action, operationId, plan, calls, planned), calls[name]?.ref);
+      const remember = (memo: unknown) => noteMemo(db, operationId, name, memo);
+      result = await callers.get(name).send({ ...call, ...(secrets && { secrets }) }, { remember });
     } catch (error) {
       const counter = error instanceof NotReached ? 'missed' : 'harmless';
       if (error instanceof NoEffect) await noteAnswer(db, operationId, name, counter);
       throw error;
     }
 
-    if (result.kind === 'done') {
-      if (result.ref ?? planned.lookAgainAfterMs) await noteAnswer(db, operationId, name, 'done', result.ref);
-      return undefined;
-    }
-    // Its reasons go straight into the operation's row, so that Temporal never sees them.
-    const { status, errors } = result;
+    if (result.kind === 'refused') return refuse(operationId, name, result, true);
+    if (result.ref ?? planned.lookAgainAfterMs) await noteAnswer(db, operationId, name, 'done', result.ref);
+    if (result.missing) await noteAnswer(db, operationId, name, 'missing');
+    return undefined;
+  }
+
+  /** The reasons go straight into the operation's row, so that Temporal never sees them. */
+  async function refuse(
+    operationId: string,
+    name: string,
+    { errors, status }: { errors: Violation[]; status?: number },
+    wasSent = false,
+  ): Promise<Failure> {
     const failure: Failure = { reason: 'provision_refused', provisioner: name, status };
     await db.transaction(async (tx) => {
-      await noteAnswer(tx, operationId, name, 'harmless');
+      if (wasSent) await noteAnswer(tx, operationId, name, 'harmless');
       await markUndoing(tx, operationId, refusalFor(failure, errors));
     });
     return failure;

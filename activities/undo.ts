@@ -1,7 +1,7 @@
 import { refusalFor } from '../libs/model/outcome.ts';
 import type { Services } from '../libs/operations/services.ts';
-import { releaseClaims } from '../libs/store/claims.ts';
-import { markFailed, markUndoing, noteTakeover } from '../libs/store/operation-states.ts';
+import { finishUndo } from '../libs/operations/undo.ts';
+import { markUndoing, noteTakeover } from '../libs/store/operation-states.ts';
 import { findOperation } from '../libs/store/operations.ts';
 import { compensations } from '../libs/telemetry/metrics.ts';
 import type { Failure } from '../workflows/contract.ts';
@@ -10,7 +10,7 @@ import { announce, operationRun } from './run.ts';
 /** `forgotten`: a database that was restored knows nothing of the run, which so has nothing to undo. */
 type Reached = 'keys' | 'provisioner' | 'succeeded' | 'forgotten';
 
-export const undoActivities = ({ db, log }: Services) => ({
+export const undoActivities = ({ db, config, log }: Services) => ({
   /** Shuts the fence on the forward steps, and says how far they had come. */
   async stop(operationId: string, failure: Failure): Promise<Reached> {
     await markUndoing(db, operationId, refusalFor(failure));
@@ -21,11 +21,7 @@ export const undoActivities = ({ db, log }: Services) => ({
   },
 
   async releaseKeys(operationId: string): Promise<void> {
-    const refusal = await db.transaction(async (tx) => {
-      const failed = await markFailed(tx, operationId);
-      if (failed) await releaseClaims(tx, operationId);
-      return failed;
-    });
+    const { refusal } = (await db.transaction((tx) => finishUndo(tx, config, operationId))) ?? {};
     announce('failed');
     if (!refusal) return;
     compensations.inc({ reason: refusal.reason });

@@ -25,12 +25,17 @@ export async function cleanUp(): Promise<CleanupCounts> {
     finish('forgetOperations', 'Forget old operations'),
     finish('expireVerifications', 'Remove expired verifications'),
     finish('expireRateLimits', 'Remove expired rate limits'),
+    // A run of version 0.2 has no step for this job.
+    swept.closeDue?.more === false || patched('grace')
+      ? finish('closeDue', 'Close accounts whose grace period has ended')
+      : Promise.resolve(0),
   ] as const;
   // One that fails does not keep the others from finishing.
   await Promise.allSettled(jobs);
-  const [operations, reservations, retentions, idempotencyRecords, verifications, rateLimits] =
+  const [operations, reservations, retentions, idempotencyRecords, verifications, rateLimits, closures] =
     await Promise.all(jobs);
-  return { operations, reservations, retentions, idempotencyRecords, verifications, rateLimits };
+  const counts = { operations, reservations, retentions, idempotencyRecords, verifications, rateLimits };
+  return closures > 0 ? { ...counts, closures } : counts;
 }
 
 async function sweep(): Promise<Sweep> {

@@ -10,6 +10,8 @@ export const operationWorkflowId = (operationId: string) => `operation:${operati
 /** A key type's name has no dot, so this cannot be a key's ID. */
 export const webhookWorkflowId = (endpoint: string) => `dibs.webhook:${endpoint}`;
 
+export const syncWorkflowId = (provisioner: string) => `dibs.links:${provisioner}`;
+
 /** Named for the operation that started the attempt. The attempt's own id is its caller's secret. */
 export const mailWorkflowId = (operationId: string) => `dibs.mail:${operationId}`;
 
@@ -59,6 +61,8 @@ export interface CleanupCounts {
   idempotencyRecords: number;
   verifications: number;
   rateLimits: number;
+  /** Those that were started because a grace period had ended. Absent if there were none. */
+  closures?: number;
 }
 
 export interface ScanCounts {
@@ -81,4 +85,5 @@ export interface Workflows {
   cleanUp: () => Promise<CleanupCounts>;
   scanForDuplicates: () => Promise<ScanCounts>;
   deliverEvents: (endpoint: string) => Promise<void>;
+  syncLinks: (provisioner: string) => Promise<number>;
 }

@@ -1,5 +1,6 @@
 export { cleanUp, scanForDuplicates } from './cleanup.ts';
 export { reserveFurtherKey } from './keys.ts';
+export { syncLinks } from './links.ts';
 export { mailCode } from './mail.ts';
 export {
   changeAccount,

@@ -1,4 +1,12 @@
-import { ActivityFailure, isCancellation, patched, sleep, type ActivityOptions } from '@temporalio/workflow';
+import type { Duration } from '@temporalio/common';
+import {
+  ActivityFailure,
+  condition,
+  isCancellation,
+  patched,
+  sleep,
+  type ActivityOptions,
+} from '@temporalio/workflow';
 import type { Failure, OperationInput } from './contract.ts';
 import { durable, local, step } from './steps.ts';
 
@@ -65,14 +73,28 @@ export function deleteAtProvisioners(operationId: string): Promise<void> {
   );
 }
 
-/** In reverse order, and each until it agrees or an operator abandons the operation. */
+/** A provisioner that fails for this long no longer keeps those before it from hearing of an undo or a delete. */
+const GO_PAST_AFTER = '30s';
+
+/** In reverse order while they answer, and each until it agrees or an operator abandons the operation. */
 async function tellEach(
   operationId: string,
   verb: string,
   tell: (summary: string, name?: string) => Promise<void>,
 ) {
   if (!hasStepForEach()) return tell(`${verb} ${title()}`);
-  for (const name of await step('List the provisioners to tell', (run) => run.listUntold(operationId))) {
-    await tell(`${verb} ${title(name)}`, name);
+  const names = await step('List the provisioners to tell', (run) => run.listUntold(operationId));
+  const telling: Promise<void>[] = [];
+  for (const name of names) {
+    const told = tell(`${verb} ${title(name)}`, name);
+    telling.push(told);
+    await (name !== names.at(-1) && patched('go-past') ? waitAtMost(GO_PAST_AFTER, told) : told);
   }
+  await Promise.all(telling);
+}
+
+async function waitAtMost(time: Duration, work: Promise<void>): Promise<void> {
+  let isOver = false;
+  void Promise.allSettled([work]).then(() => (isOver = true));
+  await condition(() => isOver, time, { summary: 'Go on without it, unless it answers first' });
 }

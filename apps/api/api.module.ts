@@ -15,8 +15,10 @@ import { registerGauges } from './health/gauges.ts';
 import { HealthController } from './health/health.controller.ts';
 import { HttpWrites } from './http/http-writes.ts';
 import { KeysController } from './keys/keys.controller.ts';
+import { LinksController } from './links/links.controller.ts';
 import { ListsController } from './lists/lists.controller.ts';
 import { OperationsController } from './operations/operations.controller.ts';
+import { ProvisionersController } from './provisioners/provisioners.controller.ts';
 import { ReservationsController } from './reservations/reservations.controller.ts';
 import { SignUpPageController } from './sign-up/page.controller.ts';
 import { SignUpController } from './sign-up/sign-up.controller.ts';
@@ -30,6 +32,8 @@ const RESOURCES = [
   ChecksController,
   ReservationsController,
   OperationsController,
+  LinksController,
+  ProvisionersController,
   EventsController,
   WebhooksController,
   ListsController,

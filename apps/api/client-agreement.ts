@@ -14,8 +14,10 @@ import type { Caller } from './http/api-keys.ts';
 import type { provisionCallSchema, provisionResultSchema } from './http/outgoing.ts';
 import type { Page } from './http/page.ts';
 import type { KeyView } from './keys/key.view.ts';
+import type { LinkView } from './links/links.controller.ts';
 import type { ListView } from './lists/lists.controller.ts';
 import type { OperationView } from './operations/operation.view.ts';
+import type { ProvisionerView } from './provisioners/provisioners.controller.ts';
 import type { ReservationsController } from './reservations/reservations.controller.ts';
 import type { attemptSchema, StartBody } from './verifications/verifications.schemas.ts';
 import type { WebhookView } from './webhooks/webhooks.controller.ts';
@@ -43,6 +45,8 @@ export type Agreement = [
   Holds<SameFields<Client.Operation, OperationView>>,
   Holds<SameFields<Client.Duplicate, Duplicate>>,
   Holds<SameFields<Omit<Client.DibsEvent, 'data'>, Omit<FeedEvent, 'data'>>>,
+  Holds<SameFields<Client.Link, LinkView>>,
+  Holds<SameFields<Client.Provisioner, ProvisionerView>>,
   Holds<SameFields<Client.Webhook, WebhookView>>,
   Holds<SameFields<Client.Caller, Caller>>,
   Holds<SameFields<Client.KeyType, KeyTypeView>>,

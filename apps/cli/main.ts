@@ -57,10 +57,11 @@ program
 program
   .command('abandon')
   .description('end an operation without the provisioners that it is waiting for')
-  .argument('<id>', 'the operation')
+  .argument('[id]', 'the operation')
+  .option('--provisioner <name>', 'in place of an id: every operation that waits for this provisioner')
   .requiredOption('--reason <text>', 'why, for the event feed')
   .addOption(json())
-  .action(async (id: string, _, command: Command) => {
+  .action(async (id: string | undefined, _, command: Command) => {
     await (await import('./abandon.ts')).abandonCommand(id, command.optsWithGlobals());
   });
 

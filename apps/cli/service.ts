@@ -1,6 +1,6 @@
 import { smtpMailer, type Mailer } from '../../libs/mail/mailer.ts';
 import type { Services } from '../../libs/operations/services.ts';
-import { assertSecretsKey } from '../../libs/registry/secrets.ts';
+import { assertSecretsKey } from '../../libs/registry/provisioning.ts';
 import { Database } from '../../libs/store/database.ts';
 import { registerKeyTypes } from '../../libs/store/key-types.ts';
 import { migrate } from '../../libs/store/migrate.ts';

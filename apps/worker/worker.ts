@@ -5,9 +5,9 @@ import { createActivities } from '../../activities/index.ts';
 import type { Services } from '../../libs/operations/services.ts';
 import { openCallers } from '../../libs/provisioners/callers.ts';
 import { FURTHER_KEYS_QUEUE, TASK_QUEUE } from '../../workflows/contract.ts';
+import { dispatch } from './dispatch.ts';
 import { ensureSchedules } from './schedules.ts';
 import { UnwatchedWorker } from './unwatched-worker.ts';
-import { dispatchWebhooks } from './webhooks.ts';
 
 const BUNDLE = fileURLToPath(new URL('../../workflow-bundle.js', import.meta.url));
 
@@ -45,10 +45,10 @@ export async function startWorker(services: Services, connection: NativeConnecti
   const [operations, furtherKeys] = await Promise.all([create(TASK_QUEUE), create(FURTHER_KEYS_QUEUE)]);
   const operationsEnded = operations.run();
   const furtherKeysEnded = furtherKeys.run();
-  const stopWebhooks = dispatchWebhooks(services);
+  const stopDispatching = dispatch(services);
 
   async function drain(): Promise<void> {
-    stopWebhooks();
+    stopDispatching();
     // In this order, because an operation's step may be waiting for a further key.
     if (operations.getState() === 'RUNNING') operations.shutdown();
     await operationsEnded.catch(() => undefined);

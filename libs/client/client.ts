@@ -10,6 +10,7 @@ import type {
   KeyExplanation,
   KeyQuery,
   KeyType,
+  Link,
   List,
   NewAccount,
   NewReservation,
@@ -17,6 +18,7 @@ import type {
   Operation,
   Page,
   PageQuery,
+  Provisioner,
   Reservation,
   Restoration,
   Verification,
@@ -51,6 +53,8 @@ export interface FollowOptions {
 export interface CloseOptions extends ConditionalOptions {
   /** Replaces the types' `retain` for the keys that it gives up. */
   retainSeconds?: number;
+  /** A grace period: suspends the account now, and closes it then, unless it is reinstated. */
+  afterSeconds?: number;
 }
 
 export interface EraseOptions extends CloseOptions {
@@ -67,6 +71,7 @@ const queryOf = ({ type, value, scope }: KeyQuery) => ({
 
 type LookUp = PageQuery & { scope?: string; type?: string; prefix?: string };
 type AccountQuery = PageQuery & { accountId?: string };
+type LinkQuery = AccountQuery & Partial<Pick<Link, 'provisioner' | 'state'>>;
 type OperationQuery = AccountQuery & { status?: Operation['status'] };
 type EventTypes = DibsEvent['type'] | DibsEvent['type'][];
 
@@ -108,17 +113,44 @@ export class DibsClient {
       this.#http.write<Account>({ method: 'PATCH', path: ['accounts', id], body, ifVersion, merge }, options),
 
     /** Its keys enter retention. */
-    close: (id: string, { ifVersion, retainSeconds, ...options }: CloseOptions = {}) =>
+    close: (id: string, { ifVersion, retainSeconds, afterSeconds, ...options }: CloseOptions = {}) =>
       this.#http.write(
-        { method: 'DELETE', path: ['accounts', id], query: { retainSeconds }, ifVersion },
+        { method: 'DELETE', path: ['accounts', id], query: { retainSeconds, afterSeconds }, ifVersion },
         options,
       ),
 
     /** Frees its keys at once, and removes its values and data. */
-    erase: (id: string, { ifVersion, retainSeconds, keep, ...options }: EraseOptions = {}) => {
-      const query = { erase: true, keep: keep?.length ? keep.join() : undefined, retainSeconds };
+    erase: (id: string, { ifVersion, retainSeconds, afterSeconds, keep, ...options }: EraseOptions = {}) => {
+      const query = {
+        erase: true,
+        keep: keep?.length ? keep.join() : undefined,
+        retainSeconds,
+        afterSeconds,
+      };
       return this.#http.write({ method: 'DELETE', path: ['accounts', id], query, ifVersion }, options);
     },
+
+    /** Takes its access away at once, and leaves it its keys. */
+    suspend: (
+      id: string,
+      body: { reason?: string } = {},
+      { ifVersion, ...options }: ConditionalOptions = {},
+    ) =>
+      this.#http.write<Account>(
+        { method: 'POST', path: ['accounts', id, 'suspend'], body, ifVersion },
+        options,
+      ),
+
+    /** Ends a suspension, and calls off a closure that was to follow it. */
+    reinstate: (
+      id: string,
+      body: { reason?: string } = {},
+      { ifVersion, ...options }: ConditionalOptions = {},
+    ) =>
+      this.#http.write<Account>(
+        { method: 'POST', path: ['accounts', id, 'reinstate'], body, ifVersion },
+        options,
+      ),
 
     /** Reopens a closed account. */
     restore: (id: string, body: Restoration = {}, { ifVersion, ...options }: ConditionalOptions = {}) =>
@@ -189,6 +221,39 @@ export class DibsClient {
     ): Promise<Result<Operation>> =>
       toResult(
         await this.#http.exchange({ method: 'POST', path: ['operations', id, 'abandon'], body }, options),
+      ),
+  };
+
+  readonly links = {
+    list: (query?: LinkQuery, options?: CallOptions) => this.#items<Link>(['links'], query, options),
+
+    /** Resolves once the link is behind, which is before the provisioner has been called. */
+    sync: async (
+      accountId: string,
+      provisioner: string,
+      body: { recreate?: boolean } = {},
+      options?: CallOptions,
+    ): Promise<Result> =>
+      toResult(
+        await this.#http.exchange(
+          { method: 'POST', path: ['accounts', accountId, 'links', provisioner, 'sync'], body },
+          options,
+        ),
+      ),
+
+    /** Forgets what the provisioner is owed, after a repair by hand. */
+    dismiss: (accountId: string, provisioner: string, options?: WriteOptions) =>
+      this.#http.write({ method: 'DELETE', path: ['accounts', accountId, 'links', provisioner] }, options),
+  };
+
+  readonly provisioners = {
+    list: (options?: CallOptions) => this.#items<Provisioner>(['provisioners'], {}, options),
+
+    /** Abandons every operation that waits for it. */
+    abandon: (name: string, body: { reason: string }, options?: WriteOptions) =>
+      this.#http.write<{ abandoned: number }>(
+        { method: 'POST', path: ['provisioners', name, 'abandon'], body },
+        options,
       ),
   };
 

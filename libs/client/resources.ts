@@ -50,6 +50,8 @@ export interface NewAccount extends Taking {
   id?: string;
   scope?: string | null;
   data?: Record<string, unknown>;
+  /** Links users that exist already, by provisioner. Those provisioners get no create. */
+  refs?: Record<string, string>;
 }
 
 export interface AccountChange extends Taking {
@@ -61,6 +63,8 @@ export interface AccountChange extends Taking {
   scope?: string | null;
   /** Replaces the types' `retain` for the keys that this gives up. */
   retainSeconds?: number;
+  /** Links users that exist already, by provisioner. Null unlinks one, and leaves it where it is. */
+  refs?: Record<string, string | null>;
 }
 
 export interface Restoration extends Taking {
@@ -171,7 +175,8 @@ export interface DibsEvent {
   /** Also the cursor to the events after it. */
   id: string;
   type:
-    | `account.${'created' | 'updated' | 'closed' | 'erased' | 'restored'}`
+    | `account.${'created' | 'updated' | 'closed' | 'erased' | 'restored' | 'suspended' | 'reinstated'}`
+    | `link.${'missing' | 'refused' | 'dismissed'}`
     | 'retention.ended'
     | `reservation.${'created' | 'released' | 'expired'}`
     | `operation.${'failed' | 'abandoned'}`
@@ -179,6 +184,32 @@ export interface DibsEvent {
   timestamp: string;
   /** Ids and the names of key types, never values. */
   data: { accountId?: string | null; operationId?: string; actor?: string; [name: string]: unknown };
+}
+
+export type LinkState = 'in_step' | 'behind' | 'refused' | 'missing';
+
+/** What one provisioner has of one account. */
+export interface Link {
+  accountId: string;
+  provisioner: string;
+  state: LinkState;
+  ref?: string;
+  /** When it came into this state. */
+  since: string;
+  /** Why its last sync failed, or was refused. */
+  lastError?: string;
+}
+
+export interface Provisioner {
+  name: string;
+  required: boolean;
+  /** The operations that it holds up. */
+  waiting: number;
+  links: Record<LinkState, number>;
+  /** How long the link that has been behind longest has been so, or 0. */
+  lagSeconds: number;
+  /** Why an operation or a sync is waiting for another try. */
+  lastError?: string;
 }
 
 export interface Duplicate {

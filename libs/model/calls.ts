@@ -15,22 +15,31 @@ export interface Calls {
   done?: number;
   /** Set once it has accepted the undo or the delete. */
   told?: number;
+  /** Tries of the undo or the delete that failed. */
+  unheard?: number;
+  /** Set if it said that the account's user is not there. */
+  missing?: number;
+  /** Set if a sync has called it about this account since the operation did. */
+  crossed?: number;
   ref?: string;
+  /** What it had before the update, for the undo to put back. */
+  memo?: unknown;
 }
 
-export const planProvisioners = (entries: ProvisionerEntry[]): PlannedProvisioner[] =>
-  entries.map(({ name, secrets, giveUpAfter, lookAgainAfter }) => {
-    return { name, secrets, giveUpAfterMs: giveUpAfter, lookAgainAfterMs: lookAgainAfter };
-  });
+export function planProvisioner(entry: ProvisionerEntry): PlannedProvisioner {
+  const { name, secrets, giveUpAfter, lookAgainAfter } = entry;
+  return { name, secrets, giveUpAfterMs: giveUpAfter, lookAgainAfterMs: lookAgainAfter };
+}
 
 /** Plans of version 0.1 name none, and are for whatever the configuration has. */
 export function provisionersOf(plan: Plan, configured: ProvisionerEntry[]): PlannedProvisioner[] {
   if (!('account' in plan)) return [];
-  const { provisioners: planned = planProvisioners(configured) } = plan;
+  const { provisioners: planned = configured.map(planProvisioner), links = [] } = plan;
   if (plan.kind !== 'close') return planned;
   // While a provisioner is being rolled out, it may have an account that the process which planned this knows nothing of.
-  const added = configured.filter(({ name }) => !planned.some((one) => one.name === name));
-  return [...planned, ...planProvisioners(added)];
+  const known = [...planned, ...links].map(({ name }) => name);
+  const added = configured.filter(({ name, required }) => required && !known.includes(name));
+  return [...planned, ...added.map(planProvisioner)];
 }
 
 export const callsProvisioners = (plan: Plan) => provisionersOf(plan, []).length > 0;
@@ -71,12 +80,15 @@ export function callFor(
   operationId: string,
   plan: AccountPlan,
   calls: Progress['calls'],
+  planned?: PlannedProvisioner,
 ): ProvisionCall {
+  const restores = plan.kind === 'create' ? plan.restores : planned?.restores;
   return {
     action,
     operationId,
     account: withRefs(plan.account, calls),
-    ...(plan.kind === 'change' && { previous: plan.previous }),
+    ...(plan.kind === 'change' && planned?.action !== 'create' && { previous: plan.previous }),
+    ...(restores && planned?.ref === undefined && { restores }),
     ...(plan.kind === 'close' && { erase: plan.erase }),
   };
 }

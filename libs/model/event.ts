@@ -4,6 +4,11 @@ export const EVENT_TYPES = [
   'account.closed',
   'account.erased',
   'account.restored',
+  'account.suspended',
+  'account.reinstated',
+  'link.missing',
+  'link.refused',
+  'link.dismissed',
   'retention.ended',
   'reservation.created',
   'reservation.released',
@@ -18,7 +23,7 @@ export const EVENT_TYPES = [
 export interface NewEvent {
   type: (typeof EVENT_TYPES)[number];
   /** Ids and the names of key types. Never a value, a scope or account data: events are not erased. */
-  data: Record<string, string | string[] | number | null | undefined>;
+  data: Record<string, string | string[] | number | boolean | null | undefined>;
 }
 
 export interface FeedEvent extends NewEvent {

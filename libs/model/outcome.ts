@@ -48,6 +48,11 @@ export function refuse(reason: Refusal['reason'], detail: string, errors: Violat
 
 export const NO_SUCH_ACCOUNT = refuse('not_found', 'No open account has this id.');
 
+export const STALE = refuse(
+  'precondition_failed',
+  'The account has changed. Read it again, and send its new ETag.',
+);
+
 const CONFLICT_MESSAGES: Record<ConflictCode, string> = {
   taken: 'This is already taken. Choose another.',
   pending: 'This is reserved, or in use by a request that has not finished. Try again shortly.',

@@ -1,6 +1,7 @@
 import type { Account } from './account.ts';
 import type { Claimant, Override } from './claim.ts';
 import type { WantedKey } from './key.ts';
+import type { Holds } from './link.ts';
 import type { NewVerification } from './verification.ts';
 
 /** How long a key that is given up stays retained, in milliseconds, by type. */
@@ -26,11 +27,32 @@ export interface PlannedProvisioner {
   secrets: string[];
   giveUpAfterMs: number;
   lookAgainAfterMs?: number;
+  /** `create`: a change makes the account belong there. `check`: only see that the user with `ref` exists. */
+  action?: 'create' | 'check';
+  /** The existing user that the request links. */
+  ref?: string;
+  /** With `create`: the provisioner has had this account before. */
+  restores?: true;
 }
 
-interface Provisioning {
+/** What the commit will make of the account's link to one provisioner. */
+export interface PlannedLink {
+  name: string;
+  wanted: boolean;
+  /** What the provisioner held when the plan was made. */
+  holds: Holds;
+  /** The request links this user, or with null unlinks the one that it had. */
+  ref?: string | null;
+  /** The provisioner is told after the commit, by a sync. */
+  later?: boolean;
+}
+
+export interface Provisioning {
   /** In the order they are called. */
   provisioners?: PlannedProvisioner[];
+  links?: PlannedLink[];
+  /** The account was suspended or reinstated while the operation was open. */
+  amended?: true;
   /** Encrypted. They go with the plan, when the operation ends. */
   sealedSecrets?: string;
 }
@@ -39,6 +61,8 @@ export interface CreatePlan extends Taking, Provisioning {
   kind: 'create';
   /** Set if the account exists already, closed, at the version before this one. */
   restores?: true;
+  /** An abandoned sign-up had this id, and a provisioner is still owed its undo. */
+  hasLinks?: true;
   account: Account;
   reservationId?: string;
   /** The attempt that it confirms. */
@@ -102,4 +126,10 @@ export function claimantOf(plan: Plan): Claimant {
 export function versionBefore(plan: AccountPlan): number | undefined {
   if (plan.kind === 'close') return plan.account.version;
   return plan.kind === 'change' || plan.restores ? plan.account.version - 1 : undefined;
+}
+
+/** The existing users that the request links, if there are any. */
+export function givenRefs({ links = [] }: Provisioning): Account['refs'] {
+  const given = links.flatMap(({ name, ref }) => (ref ? [[name, ref] as const] : []));
+  return given.length > 0 ? Object.fromEntries(given) : undefined;
 }

@@ -1,8 +1,10 @@
 // A closure has two transactions, with the provisioners' deletes between them.
+import { provisionersOf } from '../model/calls.ts';
+import { afterClosure, atClosure, plannedLinks } from '../model/link-outcomes.ts';
 import { refuse } from '../model/outcome.ts';
 import type { ClosePlan } from '../model/plan.ts';
 import { NO_SUCH_CASE } from '../registry/duplicates.ts';
-import { markClosed, markErased } from '../store/accounts.ts';
+import { lockAccount, markClosed, markErased } from '../store/accounts.ts';
 import { findKeysOf, releaseClaims } from '../store/claims.ts';
 import type { Transaction } from '../store/database.ts';
 import { dropLapsedDuplicates, duplicateEvent, findOpenDuplicate } from '../store/duplicates.ts';
@@ -11,6 +13,7 @@ import { enterStep, markSucceeded, markUndoing } from '../store/operation-states
 import { findOperation, forgetWorkflowIdsOf, replaceOutcomes } from '../store/operations.ts';
 import { deleteReservations, lockReservationsFor } from '../store/reservations.ts';
 import { freeKeysExcept, retainKeys, suspendKeys, trimRetentions } from '../store/retentions.ts';
+import { editLinks, openLinks } from './links.ts';
 import { forgetTraces, rememberOwner, type Keeping } from './traces.ts';
 
 /** Closes the account, and keeps its keys blocked. Returns nothing if the operation has been stopped. */
@@ -18,17 +21,28 @@ export async function beginClosure(tx: Transaction, keeping: Keeping, operationI
   if (await refuseLapsedDiscard(tx, operationId)) return undefined;
   const { plan } = (await enterStep(tx, operationId, 'close', runId)) ?? {};
   if (plan?.kind !== 'close') return undefined;
+  const { links, save } = await openLinks(tx, plan.account.id);
   await close(tx, keeping, operationId, plan);
+  await save(atClosure(links, plan, plannedLinks(plan, calledBy(plan, keeping))), 'closed');
   return plan;
 }
 
-/** Lets the keys go, and ends the operation. */
-export async function finishClosure(tx: Transaction, keeping: Keeping, operationId: string): Promise<void> {
+const calledBy = (plan: ClosePlan, { config }: Keeping) =>
+  provisionersOf(plan, config.provision).map(({ name }) => name);
+
+/** Lets the keys go, and ends the operation. `owed` are the provisioners that an abandoned closure has not told. */
+export async function finishClosure(
+  tx: Transaction,
+  keeping: Keeping,
+  operationId: string,
+  owed: string[] = [],
+): Promise<void> {
   const { plan } = (await enterStep(tx, operationId, 'release')) ?? {};
   if (plan?.kind !== 'close') return;
   const { account, givenUp, keep = [] } = plan;
   // A database that was restored may be behind the run.
-  await close(tx, keeping, operationId, plan);
+  if ((await lockAccount(tx, account.id))?.state === 'open') await beginClosure(tx, keeping, operationId);
+  await editLinks(tx, account.id, (links) => afterClosure(links, plan, calledBy(plan, keeping), owed));
   const held = await findKeysOf(tx, account.id);
   await forgetTraces(tx, keeping, held, account.id);
   await releaseClaims(tx, operationId);
@@ -81,6 +95,8 @@ async function erase(tx: Transaction, operationId: string, accountId: string, ke
   await freeKeysExcept(tx, accountId, keep);
   await forgetWorkflowIdsOf(tx, accountId);
   await markErased(tx, accountId);
+  // Saving an erased account's links leaves only ids in them.
+  await editLinks(tx, accountId, (links) => links);
   await replaceOutcomes(
     tx,
     accountId,

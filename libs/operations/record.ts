@@ -4,11 +4,12 @@ import type { Config } from '../config/config.ts';
 import { callsProvisioners } from '../model/calls.ts';
 import type { Operation } from '../model/operation.ts';
 import { refuse, type Outcome, type Refusal } from '../model/outcome.ts';
-import { versionBefore, type Plan } from '../model/plan.ts';
-import { findOpenAccount, findVersion } from '../store/accounts.ts';
+import { givenRefs, versionBefore, type Plan } from '../model/plan.ts';
+import { findOpenAccount, lockVersion } from '../store/accounts.ts';
 import type { Database, Transaction } from '../store/database.ts';
 import { assertCurrentRules } from '../store/key-types.ts';
 import { countOnAccounts, insertOperation, lockCount, rememberOutcome } from '../store/operations.ts';
+import { findRefUsers, lockRefs } from '../store/refs.ts';
 import { keepVerification } from '../store/verifications.ts';
 import type { WriteRequest } from './request.ts';
 import type { Services } from './services.ts';
@@ -89,11 +90,15 @@ async function isPiledUp(tx: Transaction, { unfinished, inFlight }: Config['limi
   return (await countOnAccounts(tx)) >= unfinished;
 }
 
-/** Ask it after the insert, which makes this the account's one unfinished operation: the version cannot move then. */
+/** Ask it after the insert, which makes this the account's one unfinished operation: no other write can commit then. */
 async function stillHolds(tx: Transaction, plan: Plan): Promise<boolean> {
   if (!('account' in plan))
     return !plan.accountId || (await findOpenAccount(tx, plan.accountId)) !== undefined;
   const verificationId = 'verificationId' in plan && plan.verificationId;
   if (verificationId && !(await keepVerification(tx, verificationId))) return false;
-  return (await findVersion(tx, plan.account.id)) === versionBefore(plan);
+  if ((await lockVersion(tx, plan.account.id)) !== versionBefore(plan)) return false;
+  const refs = givenRefs(plan);
+  if (!refs) return true;
+  await lockRefs(tx, refs);
+  return (await findRefUsers(tx, plan.account.id, refs)).length === 0;
 }

@@ -1,25 +1,32 @@
 import { randomUUID } from 'node:crypto';
 import type { Config } from '../config/config.ts';
-import { planProvisioners } from '../model/calls.ts';
+import type { Account } from '../model/account.ts';
 import { MAX_DATA_BYTES, mergePatch, sizeOf } from '../model/data.ts';
-import { conflict, NO_SUCH_ACCOUNT, refuse, refuseInvalid } from '../model/outcome.ts';
+import { conflict, NO_SUCH_ACCOUNT, refuse, refuseInvalid, STALE, type Refusal } from '../model/outcome.ts';
 import type { Plan } from '../model/plan.ts';
-import type { Secrets } from '../model/secrets.ts';
+import { routeClosure, type Standing } from '../model/routing.ts';
 import { findHeld, flattenKeys } from '../model/slots.ts';
 import { findAccount, findOpenAccount, findVersion } from '../store/accounts.ts';
 import type { Sql } from '../store/database.ts';
+import { hasLinks } from '../store/links.ts';
 import { findUnfinishedOf } from '../store/operations.ts';
 import { findKeysAtClosure } from '../store/retentions.ts';
-import type { Checker } from './checker.ts';
+import type { Checker, Findings } from './checker.ts';
 import { decide, type Decision } from './decision.ts';
 import type { Draft } from './draft.ts';
 import { givingUp, nextVersion, taking, type Retaining } from './plan-parts.ts';
-import { planProvisioning } from './secrets.ts';
+import {
+  findStanding,
+  mayBelong,
+  planProvisioning,
+  refuseUnlisted,
+  type ForProvisioners,
+} from './provisioning.ts';
 
 /** The versions of an account that the caller is willing to change. Any, if not given. */
 export type Expected = number[] | undefined;
 
-type Write = Omit<Draft, 'previous' | 'restores'> & { secrets?: Secrets };
+type Write = Omit<Draft, 'previous' | 'restores'> & ForProvisioners;
 
 interface Closure extends Retaining {
   erase: boolean;
@@ -37,7 +44,9 @@ const TOO_MUCH_DATA = refuseInvalid([
   { field: 'data', code: 'invalid', message: `The merged data would be over ${MAX_DATA_BYTES / 1024} KiB.` },
 ]);
 
-const STALE = refuse('precondition_failed', 'The account has changed. Read it again, and send its new ETag.');
+export function refuseKeeping(config: Config, keep: string[] = []): Refusal | undefined {
+  return keep.every((type) => config.keys.get(type)?.public) ? undefined : KEEP_ONLY_PUBLIC;
+}
 
 /** Turns each kind of write into a decision, from the state of the database at this moment. */
 export class Planner {
@@ -49,8 +58,8 @@ export class Planner {
   ) {}
 
   async create({ id, data = {}, ...draft }: Write & { id?: string }): Promise<Decision> {
-    const provisioning = planProvisioning(this.config, this.secretsKeys, draft.secrets);
-    if ('kind' in provisioning) return provisioning;
+    const unlisted = refuseUnlisted(this.config, draft);
+    if (unlisted) return unlisted;
     const findings = await this.checker.check({ ...draft, data });
     if (id && (await findVersion(this.sql, id))) {
       findings.conflicts.push(conflict('id', 'taken'));
@@ -59,9 +68,11 @@ export class Planner {
     const { scope, keys } = findings;
     const now = new Date().toISOString();
     const account = { id: id ?? randomUUID(), scope, keys, data, version: 1, createdAt: now, updatedAt: now };
+    const isOwedAnUndo = id && this.config.provision.length > 0 && (await hasLinks(this.sql, id));
     return decide(findings, {
       kind: 'create',
-      ...provisioning,
+      ...(isOwedAnUndo && { hasLinks: true }),
+      ...(await this.provisioning(account, draft, findings)),
       ...taking(findings, draft),
       account,
     });
@@ -73,8 +84,8 @@ export class Planner {
     { merge, ...draft }: Write & Retaining & { merge?: boolean },
     expected?: Expected,
   ): Promise<Decision> {
-    const provisioning = planProvisioning(this.config, this.secretsKeys, draft.secrets);
-    if ('kind' in provisioning) return provisioning;
+    const unlisted = refuseUnlisted(this.config, draft);
+    if (unlisted) return unlisted;
     const previous = await findOpenAccount(this.sql, id);
     if (!previous) return NO_SUCH_ACCOUNT;
     if (expected && !expected.includes(previous.version)) return STALE;
@@ -89,9 +100,10 @@ export class Planner {
       const moves = account.scope !== previous.scope && this.config.keys.get(type)?.scoped === true;
       return moves || !findHeld(account.keys, type, normalized);
     });
+    const before = await findStanding(this.sql, this.config, previous, true);
     return decide(findings, {
       kind: 'change',
-      ...provisioning,
+      ...(await this.provisioning(account, draft, findings, before)),
       ...taking(findings, draft),
       ...givingUp(
         this.config,
@@ -105,8 +117,8 @@ export class Planner {
 
   /** With the given keys, or else with those that it had at its closure and still retains. */
   async restore(id: string, draft: Partial<Omit<Write, 'scope'>>, expected?: Expected): Promise<Decision> {
-    const provisioning = planProvisioning(this.config, this.secretsKeys, draft.secrets);
-    if ('kind' in provisioning) return provisioning;
+    const unlisted = refuseUnlisted(this.config, draft);
+    if (unlisted) return unlisted;
     const found = await findAccount(this.sql, id);
     if (!found) return NO_SUCH_ACCOUNT;
     if (found.state !== 'closed') return found.state === 'erased' ? ERASED : NOT_CLOSED;
@@ -123,10 +135,11 @@ export class Planner {
     );
     const findings = await this.checker.check({ ...draft, keys, previous, restores: true });
     const account = nextVersion(previous, findings);
+    const before = await findStanding(this.sql, this.config, previous, false);
     const plan: Plan = {
       kind: 'create',
       restores: true,
-      ...provisioning,
+      ...(await this.provisioning(account, draft, findings, before)),
       ...taking(findings, draft),
       account,
     };
@@ -138,7 +151,8 @@ export class Planner {
     { erase, keep, discards, retainSeconds }: Closure,
     expected?: Expected,
   ): Promise<Decision> {
-    if (keep?.some((type) => !this.config.keys.get(type)?.public)) return KEEP_ONLY_PUBLIC;
+    const refusal = refuseKeeping(this.config, keep);
+    if (refusal) return refusal;
     const found = await findAccount(this.sql, id);
     if (!found || (found.state !== 'open' && !erase)) return NO_SUCH_ACCOUNT;
     if (found.state === 'erased') return { kind: 'done' };
@@ -151,11 +165,11 @@ export class Planner {
       { retainSeconds },
       keep && 'forever',
     );
-    const provisioners = planProvisioners(this.config.provision);
+    const before = await findStanding(this.sql, this.config, account, found.state === 'open');
     const plan: Plan = {
       kind: 'close',
       keys: [],
-      provisioners,
+      ...routeClosure(this.config.provision, before, erase, mayBelong),
       ...retaining,
       account,
       erase,
@@ -183,5 +197,15 @@ export class Planner {
       scope,
       ttlSeconds,
     });
+  }
+
+  private provisioning(
+    account: Account,
+    { secrets, refs }: ForProvisioners,
+    findings: Findings,
+    before?: Standing,
+  ) {
+    const { sql, config, secretsKeys } = this;
+    return planProvisioning({ sql, config, secretsKeys }, { account, before, secrets, refs }, findings);
   }
 }

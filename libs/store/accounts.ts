@@ -11,9 +11,10 @@ interface StoredAccount {
 }
 
 export type AccountRow = Omit<StoredAccount, 'account'> &
-  Omit<Account, 'keys' | 'refs' | 'createdAt' | 'updatedAt'> & {
+  Omit<Account, 'keys' | 'refs' | 'closesAt' | 'createdAt' | 'updatedAt'> & {
     keys: [type: string, key: HeldKey][];
     refs: Account['refs'] | null;
+    closes_at: Date | null;
     created_at: Date;
     updated_at: Date;
   };
@@ -24,13 +25,15 @@ export const SELECT_ACCOUNTS = `
        coalesce(slot, type), json_build_object('value', value, 'normalized', key, 'verified', verified))
        ORDER BY place), '[]')
      FROM claims WHERE account_id = accounts.id AND claims.state = 'owned') AS keys,
-    data, refs, version, created_at, updated_at
+    data, refs, suspended, closes_at, version, created_at, updated_at
   FROM accounts`;
 
 export function toStoredAccount({
   state,
   seq,
   refs,
+  suspended,
+  closes_at,
   created_at,
   updated_at,
   ...fields
@@ -42,6 +45,8 @@ export function toStoredAccount({
       ...fields,
       keys: groupKeys(fields.keys),
       ...(refs && { refs }),
+      ...(suspended && { suspended }),
+      ...(closes_at && state === 'open' && { closesAt: closes_at.toISOString() }),
       createdAt: created_at.toISOString(),
       updatedAt: updated_at.toISOString(),
     },
@@ -73,6 +78,25 @@ export async function findVersion(sql: Sql, id: string): Promise<number | undefi
   return row?.version;
 }
 
+/** Waits for a suspension that is about to commit, and keeps the next one waiting. */
+export async function lockVersion(tx: Transaction, id: string): Promise<number | undefined> {
+  const [row] = await tx.query<{ version: number }>('SELECT version FROM accounts WHERE id = $1 FOR SHARE', [
+    id,
+  ]);
+  return row?.version;
+}
+
+export interface AccountHead {
+  state: StoredAccount['state'];
+  refs: Account['refs'];
+}
+
+export async function lockAccount(tx: Transaction, id: string): Promise<AccountHead | undefined> {
+  const query = 'SELECT state, refs FROM accounts WHERE id = $1 FOR NO KEY UPDATE';
+  const [row] = await tx.query<Pick<AccountRow, 'state' | 'refs'>>(query, [id]);
+  return row && { state: row.state, refs: row.refs ?? undefined };
+}
+
 /** False if the id is in use. */
 export async function insertAccount(tx: Transaction, account: Account): Promise<boolean> {
   const inserted = await tx.query(
@@ -83,24 +107,17 @@ export async function insertAccount(tx: Transaction, account: Account): Promise<
   return inserted.length === 1;
 }
 
-/** Leaves it open. False unless it was in the given state, at the version before this one. */
+/** Leaves it open, and its refs and its suspension as they are. False unless it was in the given state, at the version before this one. */
 export async function updateAccount(
   tx: Transaction,
   account: Account,
   from: 'open' | 'closed',
 ): Promise<boolean> {
   const updated = await tx.query(
-    `UPDATE accounts SET data = $2, version = $3, updated_at = $4, refs = $5, scope = $6, state = 'open'
-     WHERE id = $1 AND state = $7 AND version = $3 - 1 RETURNING id`,
-    [
-      account.id,
-      JSON.stringify(account.data),
-      account.version,
-      account.updatedAt,
-      account.refs,
-      account.scope,
-      from,
-    ],
+    `UPDATE accounts SET data = $2, version = $3, updated_at = $4, scope = $5, state = 'open',
+       closes_at = CASE WHEN state = 'open' THEN closes_at END
+     WHERE id = $1 AND state = $6 AND version = $3 - 1 RETURNING id`,
+    [account.id, JSON.stringify(account.data), account.version, account.updatedAt, account.scope, from],
   );
   return updated.length === 1;
 }
@@ -108,7 +125,7 @@ export async function updateAccount(
 /** False if it was closed already. */
 export async function markClosed(tx: Transaction, id: string): Promise<boolean> {
   const closed = await tx.query(
-    `UPDATE accounts SET state = 'closed', version = version + 1, updated_at = now()
+    `UPDATE accounts SET state = 'closed', closes_at = NULL, closure = NULL, version = version + 1, updated_at = now()
      WHERE id = $1 AND state = 'open' RETURNING id`,
     [id],
   );

@@ -3,7 +3,7 @@ import type { Calls } from '../model/calls.ts';
 import type { Sql } from './database.ts';
 import type { OpenOperation } from './operation-states.ts';
 
-type Counter = Exclude<keyof Calls, 'ref'>;
+type Counter = Exclude<keyof Calls, 'ref' | 'memo'>;
 
 /** Adds one to the counter $3 of the provisioner $2. */
 const COUNTED = `coalesce(calls->$2::text, '{}') ||
@@ -27,5 +27,28 @@ export async function noteAnswer(sql: Sql, id: string, name: string, counter: Co
        $2::text, ${COUNTED} || jsonb_strip_nulls(jsonb_build_object('ref', $4::text)))
      WHERE id = $1 AND finished_at IS NULL`,
     [id, name, counter, ref],
+  );
+}
+
+/** Keeps only the first memo: a later try of the update may find what an earlier one wrote. */
+export async function noteMemo(sql: Sql, id: string, name: string, memo: unknown): Promise<void> {
+  await sql.query(
+    `UPDATE operations SET calls = jsonb_set(calls, ARRAY[$2::text, 'memo'], $3::jsonb)
+     WHERE id = $1 AND finished_at IS NULL AND calls->$2::text->'memo' IS NULL`,
+    [id, name, JSON.stringify(memo ?? null)],
+  );
+}
+
+/** A healthy call is over by now, and one that hangs has no error yet. */
+const WAITING_AFTER = '10 seconds';
+
+/** The unfinished operations that a provisioner holds up, oldest first. */
+export function findWaitingFor(sql: Sql, name: string) {
+  return sql.query<{ id: string; lastError: string | null }>(
+    `SELECT id, CASE WHEN provisioner = $1 THEN last_error END AS "lastError" FROM operations
+     WHERE finished_at IS NULL AND calls->$1::text->'told' IS NULL AND (calls->$1::text->'unheard' IS NOT NULL
+       OR (provisioner = $1 AND (last_error IS NOT NULL OR created_at < now() - $2::interval)))
+     ORDER BY created_at`,
+    [name, WAITING_AFTER],
   );
 }

@@ -50,12 +50,16 @@ export async function markUndoing(
   );
 }
 
-/** Ends an operation that is undoing. Returns its answer, or nothing if it was not undoing. */
-export async function markFailed(tx: Transaction, id: string): Promise<Refusal | undefined> {
+/** Ends an operation that is undoing. Returns its answer, which `reworded` replaces, or nothing if it was not undoing. */
+export async function markFailed(
+  tx: Transaction,
+  id: string,
+  reworded?: Refusal,
+): Promise<Refusal | undefined> {
   const [failed] = await tx.query<Operation & { outcome: Refusal }>(
-    `UPDATE operations SET state = 'failed', ${FINISHED}
+    `UPDATE operations SET state = 'failed', outcome = coalesce($2, outcome), ${FINISHED}
      WHERE id = $1 AND state = 'undoing' RETURNING ${OPERATION}`,
-    [id],
+    [id, reworded && JSON.stringify(reworded)],
   );
   if (!failed) return undefined;
   tx.actor = failed.actor;

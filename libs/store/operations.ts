@@ -47,10 +47,16 @@ export async function rememberOutcome(
   idempotency?: Idempotency,
 ): Promise<Operation | undefined> {
   const [row] = await tx.query<Operation>(
-    `INSERT INTO operations (id, kind, state, step, finished_at, outcome, idempotency_key, request_digest)
-     VALUES (gen_random_uuid(), 'direct', 'succeeded', 'done', now(), $1, $2, $3)
+    `INSERT INTO operations (id, kind, state, step, finished_at, outcome, idempotency_key, request_digest, account_id)
+     VALUES (gen_random_uuid(), 'direct', 'succeeded', 'done', now(), $1, $2, $3, $4)
      ON CONFLICT DO NOTHING RETURNING ${OPERATION}`,
-    [JSON.stringify(outcome), idempotency?.key, idempotency?.request],
+    // An erasure finds the answers that quote an account by its id.
+    [
+      JSON.stringify(outcome),
+      idempotency?.key,
+      idempotency?.request,
+      'account' in outcome ? outcome.account.id : null,
+    ],
   );
   return row;
 }
@@ -85,6 +91,18 @@ export async function findConfirmation(sql: Sql, verificationId: string): Promis
 
 export async function findUnfinishedOf(sql: Sql, accountId: string): Promise<Operation | undefined> {
   return (await select(sql, 'finished_at IS NULL AND account_id = $1', [accountId]))[0];
+}
+
+export async function lockOperation(tx: Transaction, id: string): Promise<Operation | undefined> {
+  return (await select(tx, 'id = $1 FOR NO KEY UPDATE', [id]))[0];
+}
+
+export async function lockUnfinishedOf(tx: Transaction, accountId: string): Promise<Operation | undefined> {
+  return (await select(tx, 'finished_at IS NULL AND account_id = $1 FOR NO KEY UPDATE', [accountId]))[0];
+}
+
+export async function replacePlan(tx: Transaction, id: string, plan: Plan): Promise<void> {
+  await tx.query('UPDATE operations SET plan = $2 WHERE id = $1', [id, JSON.stringify(plan)]);
 }
 
 /** The unfinished operations that have one of these ids, or plan to take this key. */

@@ -61,6 +61,8 @@ const stuckAt = (accepted, step, provisioner) =>
     return now.step === step && now.provisioner === provisioner && now.lastError;
   });
 const abandon = ({ id }) => dibs.post(`/v1/operations/${id}/abandon`, { reason: 'It is gone for good' });
+const nothingIsOwed = () =>
+  until(async () => (await dibs.all('/v1/links')).every(({ state }) => state === 'in_step'));
 const abandonment = async ({ id }) =>
   (await dibs.all('/v1/events')).filter(
     ({ type, data }) => type === 'operation.abandoned' && data.operationId === id,
@@ -155,9 +157,11 @@ describe('no dead ends', () => {
     expect(await abandon(accepted)).toMatchObject({ status: 202, body: { status: 'failed' } });
     expect((await abandon(accepted)).status).toBe(202);
     expect(await abandonment(accepted)).toMatchObject([
-      { data: { untold: ['billing', 'login'], reason: 'It is gone for good' } },
+      { data: { untold: ['billing'], reason: 'It is gone for good' } },
     ]);
     script();
+    await dibs.post(`/v1/accounts/${accepted.accountId}/links/billing/sync`);
+    await nothingIsOwed();
     expect((await create('doubtful')).status).toBe(201);
   });
 
@@ -177,6 +181,8 @@ describe('no dead ends', () => {
     expect((await resultOf(accepted)).status).toBe(204);
     expect(await abandonment(accepted)).toMatchObject([{ data: { untold: ['login'] } }]);
     expect(await home.rowsWith('unheard')).toEqual([]);
+    script();
+    await nothingIsOwed();
   });
 
   test('an outage piles up only so much, and holds up no write that needs no provisioner', async () => {

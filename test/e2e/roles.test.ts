@@ -37,7 +37,7 @@ const routes = () =>
 /** Written from the manual, not from the routes. */
 function leastRole({ method, path }) {
   if (method === 'get' || path === '/v1/checks') return 'read';
-  return /^\/v1\/(accounts(?!.*restore)|reservations|verifications|operations.*cancel)/.test(path)
+  return /^\/v1\/(accounts(?!.*(restore|links))|reservations|verifications|operations.*cancel)/.test(path)
     ? 'write'
     : 'admin';
 }

@@ -2,8 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { cachedTool } from '../support/cache.js';
 import { ROOT, runNode } from '../support/process.ts';
 
-/** Version 0.1.0. */
-const RELEASED = 'f95284f';
+/** Version 0.2.0. */
+const RELEASED = 'bdb9005';
 
 /** With its own dependencies, some of which this version no longer has. It needs none of their install scripts. */
 function build(folder) {

@@ -4,12 +4,13 @@ import type { Response } from 'express';
 import { accountId, accountSchema, type Account } from '../../../libs/model/account.ts';
 import { NO_SUCH_ACCOUNT } from '../../../libs/model/outcome.ts';
 import { Services } from '../../../libs/operations/services.ts';
+import { changeSuspension, type Suspension } from '../../../libs/operations/suspension.ts';
 import { Planner } from '../../../libs/registry/planner.ts';
 import { findOpenAccount } from '../../../libs/store/accounts.ts';
 import { Needs } from '../http/api-keys.ts';
 import { Id } from '../http/fields.ts';
 import { HttpWrites } from '../http/http-writes.ts';
-import { Awaited, Conditional, Documented, Refuses } from '../http/openapi.ts';
+import { Awaited, Conditional, Documented, Refuses, Repeatable } from '../http/openapi.ts';
 import { pageOf, type Page } from '../http/page.ts';
 import { replyTo, replyWithAccount, send } from '../http/reply.ts';
 import { readIfMatch } from '../http/write-request.ts';
@@ -18,10 +19,12 @@ import {
   closeQuery,
   createBody,
   restoreBody,
+  suspensionBody,
   type ChangeBody,
   type CloseQuery,
   type CreateBody,
   type RestoreBody,
+  type SuspensionBody,
 } from './accounts.schemas.ts';
 import { lookUp, lookUpQuery, type LookUpQuery } from './look-up.ts';
 
@@ -96,9 +99,36 @@ export class AccountsController {
     await this.writes.operate(response, decide);
   }
 
+  @Post(':id/suspend')
+  @Needs('write')
+  @Documented("Take an account's access away at once, and leave it its keys", 200, accountSchema)
+  @Repeatable()
+  @Conditional()
+  async suspendAccount(
+    @Id(accountId) id: string,
+    @Body({ schema: suspensionBody }) body: SuspensionBody,
+    @Res() response: Response,
+  ) {
+    await this.suspend(response, id, { ...body, suspended: true });
+  }
+
+  @Post(':id/reinstate')
+  @Needs('write')
+  @Documented('End a suspension, and call off a closure that was to follow it', 200, accountSchema)
+  @Repeatable()
+  @Conditional()
+  @Refuses(409)
+  async reinstateAccount(
+    @Id(accountId) id: string,
+    @Body({ schema: suspensionBody }) body: SuspensionBody,
+    @Res() response: Response,
+  ) {
+    await this.suspend(response, id, { ...body, suspended: false });
+  }
+
   @Delete(':id')
   @Needs('write')
-  @Documented('Close an account, or erase it', 204)
+  @Documented('Close an account or erase it, now or after a grace period', 204)
   @Awaited()
   @Conditional()
   async closeAccount(
@@ -108,8 +138,17 @@ export class AccountsController {
   ) {
     const keep =
       query.keep === undefined ? undefined : [query.keep].flat().flatMap((types) => types.split(','));
-    const decide = () =>
-      this.planner.close(id, { ...query, erase: query.erase === 'true', keep }, readIfMatch(response));
-    await this.writes.operate(response, decide);
+    const { afterSeconds, retainSeconds } = query;
+    const closure = { erase: query.erase === 'true', keep, retainSeconds };
+    await (afterSeconds
+      ? this.suspend(response, id, { suspended: true, grace: { afterSeconds, closure } })
+      : this.writes.operate(response, () => this.planner.close(id, closure, readIfMatch(response))));
+  }
+
+  private suspend(response: Response, id: string, suspension: Suspension): Promise<void> {
+    const expected = readIfMatch(response);
+    return this.writes.transact(response, (tx) =>
+      changeSuspension(tx, this.services.config, id, suspension, expected),
+    );
   }
 }

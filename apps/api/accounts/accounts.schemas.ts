@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import { accountId } from '../../../libs/model/account.ts';
 import { accountData } from '../../../libs/model/data.ts';
+import { ref } from '../../../libs/model/link.ts';
+import { abandonReason } from '../../../libs/operations/abandon.ts';
 import { keyChanges, keyLists, override, scope, secrets, uuid } from '../http/fields.ts';
 
 const reservation = uuid.optional().describe('Lets the request take the keys that this reservation holds.');
@@ -18,6 +20,12 @@ const retainSeconds = z
   .max(MAX_RETAIN_SECONDS)
   .describe("Replaces the types' `retain` for the keys that this gives up.");
 
+const LINKS_USERS = 'Links users that exist already, by provisioner. Those provisioners get no create.';
+
+/** A query's values are text. */
+const wholeNumber = <Schema extends z.ZodType>(schema: Schema) =>
+  z.preprocess((text) => (/^\d+$/.test(String(text)) ? Number(text) : text), schema);
+
 export const createBody = z
   .strictObject({
     keys: keyLists,
@@ -28,6 +36,7 @@ export const createBody = z
     secrets,
     verified,
     override,
+    refs: z.record(z.string(), ref).optional().describe(LINKS_USERS),
   })
   .meta({
     id: 'NewAccount',
@@ -44,6 +53,7 @@ export const changeBody = z
     override,
     scope: scope.describe('Moves the account, with its scoped keys.'),
     retainSeconds: retainSeconds.optional(),
+    refs: z.record(z.string(), ref.nullable()).optional().describe(`${LINKS_USERS} Null unlinks one.`),
   })
   .meta({ id: 'AccountChange', example: { keys: { username: 'mira.k' } } });
 
@@ -65,9 +75,9 @@ export const closeQuery = z
       .union([z.string(), z.array(z.string())])
       .optional()
       .describe('With `erase`: the public types whose keys stay retained, separated by commas.'),
-    retainSeconds: z.preprocess(
-      (text) => (/^\d+$/.test(String(text)) ? Number(text) : text),
-      retainSeconds.optional(),
+    retainSeconds: wholeNumber(retainSeconds.optional()),
+    afterSeconds: wholeNumber(
+      retainSeconds.describe('A grace period: suspends the account now, and closes it then.').optional(),
     ),
   })
   .refine(({ erase, keep }) => erase === 'true' || keep === undefined, {
@@ -83,6 +93,12 @@ export const closeQuery = z
     },
   );
 
+export const suspensionBody = z
+  .strictObject({ reason: abandonReason.optional().describe('For the event feed, which is never erased.') })
+  .meta({ id: 'Suspension' })
+  .default({});
+
+export type SuspensionBody = z.output<typeof suspensionBody>;
 export type CreateBody = z.output<typeof createBody>;
 export type ChangeBody = z.output<typeof changeBody>;
 export type RestoreBody = z.output<typeof restoreBody>;

@@ -1,7 +1,9 @@
 import { collectDefaultMetrics, Gauge, register, type Registry } from 'prom-client';
+import { LINK_STATES } from '../../../libs/model/link.ts';
 import type { Services } from '../../../libs/operations/services.ts';
 import { measureUnfinished } from '../../../libs/store/operations.ts';
 import { measureJobs } from '../../../libs/store/jobs.ts';
+import { countLinks, measureLag } from '../../../libs/store/links.ts';
 import { endpointId, findDelivery } from '../../../libs/store/webhooks.ts';
 
 /** A scrape must work while the database is down. Its gauges then read NaN, not their last value. */
@@ -34,6 +36,26 @@ export function registerGauges({ db, config, digest }: Services): Registry {
         const lag = findDelivery(db, endpoint).then(({ lagSeconds }) => lagSeconds ?? 0);
         this.set({ endpoint, host: new URL(url).host }, await orUnknown(lag));
       }
+    },
+  });
+  new Gauge({
+    name: 'dibs_links',
+    help: 'Links between accounts and a provisioner, by state.',
+    labelNames: ['provisioner', 'state'],
+    async collect() {
+      for (const { name: provisioner } of config.provision) {
+        const counts = await countLinks(db, provisioner).catch(() => undefined);
+        for (const state of LINK_STATES) this.set({ provisioner, state }, counts?.[state] ?? NaN);
+      }
+    },
+  });
+  new Gauge({
+    name: 'dibs_link_lag_seconds',
+    help: "How long the provisioner's link that has been behind longest has been so, or 0.",
+    labelNames: ['provisioner'],
+    async collect() {
+      for (const { name } of config.provision)
+        this.set({ provisioner: name }, await orUnknown(measureLag(db, name)));
     },
   });
   new Gauge({

@@ -31,8 +31,8 @@ const listQuery = z.strictObject({
 });
 type ListQuery = z.output<typeof listQuery>;
 
-const abandonBody = z.strictObject({ reason: abandonReason }).meta({ id: 'Abandonment' });
-type AbandonBody = z.output<typeof abandonBody>;
+export const abandonBody = z.strictObject({ reason: abandonReason }).meta({ id: 'Abandonment' });
+export type AbandonBody = z.output<typeof abandonBody>;
 
 @Controller('v1/operations')
 export class OperationsController {

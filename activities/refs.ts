@@ -1,0 +1,45 @@
+import type { Account, ProvisionCall } from '../libs/client/resources.ts';
+import { titleOf } from '../libs/config/provisioner.ts';
+import { keyDigest } from '../libs/model/key.ts';
+import type { Services } from '../libs/operations/services.ts';
+import { NoEffect } from '../libs/provisioners/provisioner.ts';
+import { findKeysInFlight, findRefUsers, hasOwnedAny } from '../libs/store/refs.ts';
+
+/**
+ * Sets the called provisioner's ref in a call. Unless the ref `isLive`, its user may have been deleted, and the provisioner
+ * may have given the ref to another account since, as LDAP does with a name. Such a ref is left out.
+ */
+export async function withOwnRefs(
+  services: Services,
+  call: ProvisionCall,
+  name: string,
+  { ref, isLive }: { ref?: string; isLive: boolean },
+): Promise<ProvisionCall> {
+  const { account, previous } = call;
+  const refs = new Map(Object.entries(account.refs ?? {}));
+  if (ref === undefined) refs.delete(name);
+  else refs.set(name, ref);
+
+  if (!isLive && refs.size > 0) {
+    if (ref !== undefined) await assertNoSuccessor(services, account.id, name);
+    const taken = await findRefUsers(services.db, account.id, Object.fromEntries(refs));
+    for (const { provisioner } of taken) refs.delete(provisioner);
+  }
+  const addressed = (one: Account) => ({
+    ...one,
+    refs: refs.size > 0 ? Object.fromEntries(refs) : undefined,
+  });
+  return {
+    ...call,
+    account: addressed(account),
+    ...(previous && refs.has(name) && { previous: addressed(previous) }),
+  };
+}
+
+/** Whoever is taking this account's former name may have been given its ref already, in an answer that has not arrived. */
+async function assertNoSuccessor({ db, digest }: Services, accountId: string, name: string): Promise<void> {
+  const digests = (await findKeysInFlight(db, accountId, name)).map((key) => keyDigest(key, digest));
+  if (digests.length > 0 && (await hasOwnedAny(db, accountId, digests))) {
+    throw new NoEffect(`${titleOf(name)} has yet to answer a write that takes a former key of this account`);
+  }
+}

@@ -1,0 +1,71 @@
+// Calls about one account reach one provisioner in order, because sagas and syncs take turns at the link.
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ProvisionCall } from '../libs/client/resources.ts';
+import { titleOf } from '../libs/config/provisioner.ts';
+import { plannedLinks } from '../libs/model/link-outcomes.ts';
+import { isOwed, mayHaveUser, newLink, type Link } from '../libs/model/link.ts';
+import type { AccountPlan, PlannedProvisioner } from '../libs/model/plan.ts';
+import type { Services } from '../libs/operations/services.ts';
+import type { Callers } from '../libs/provisioners/callers.ts';
+import { endTurn, takeTurn, type Turn } from '../libs/store/links.ts';
+import { Fault } from '../libs/telemetry/fault.ts';
+import { withOwnRefs } from './refs.ts';
+import { syncOnce } from './sync.ts';
+
+/** A healthy sync is over well within this. After it, the step fails and is retried. */
+const PATIENCE_MS = 2000;
+const LOOK_EVERY_MS = 50;
+/** An owed undo, and then an owed delete. */
+const MAX_EARLIER_CALLS = 2;
+
+/** Gives a call the ref that its operation was `given`, or else the link's, which a sync may have changed since the plan. */
+export type Address = (call: ProvisionCall, given?: string) => Promise<ProvisionCall>;
+
+/** Runs a saga's call in the link's turn, after any earlier call that the provisioner is owed. */
+export async function inTurn<Result>(
+  services: Services,
+  callers: Callers,
+  plan: AccountPlan,
+  planned: PlannedProvisioner,
+  work: (address: Address) => Promise<Result>,
+): Promise<Result> {
+  // A new account has no link yet, and so no sync to wait for.
+  if (plan.kind === 'create' && !plan.restores && !plan.hasLinks)
+    return work((call) => Promise.resolve(call));
+
+  const { name } = planned;
+  const { id: accountId, refs } = plan.account;
+  const turn = { id: randomUUID(), accountId, provisioner: name, ms: callers.get(name).turnMs };
+  const holds = plannedLinks(plan, [name]).find((link) => link.name === name)?.holds ?? 'unknown';
+  const ref = refs?.[name];
+  const blank = newLink(name, holds === 'unknown' && ref ? 'user' : holds, ref);
+  const creates = plan.kind === 'create' || planned.action === 'create';
+  const comesFirst = (link: Link) =>
+    link.unsettled !== null || (creates && isOwed(link) && mayHaveUser(link.holds));
+
+  let link = await awaitTurn(services, turn, blank);
+  try {
+    for (let calls = 0; calls < MAX_EARLIER_CALLS && comesFirst(link); calls++) {
+      const cause = await syncOnce(services, callers, turn);
+      if (cause) throw new Fault(`${cause}. That was an earlier call, which the account's link shows`);
+      link = await awaitTurn(services, turn, blank);
+    }
+    const known = link.holds === 'gone' ? undefined : (link.ref ?? ref);
+    return await work((call, given = planned.ref) => {
+      const isLive = given !== undefined || (plan.kind === 'change' && !creates);
+      return withOwnRefs(services, call, name, { ref: given ?? known, isLive });
+    });
+  } finally {
+    await endTurn(services.db, turn).catch(() => undefined);
+  }
+}
+
+async function awaitTurn({ db }: Services, turn: Turn, blank: Link): Promise<Link> {
+  for (const endsAt = Date.now() + PATIENCE_MS; Date.now() < endsAt;) {
+    const link = await takeTurn(db, turn, blank);
+    if (link) return link;
+    await sleep(LOOK_EVERY_MS);
+  }
+  throw new Fault(`${titleOf(turn.provisioner)} has not answered an earlier call about this account yet`);
+}

@@ -1,0 +1,23 @@
+import { title } from './provisioners.ts';
+import { durable } from './steps.ts';
+
+/** Keeps the history short. The next run goes on with what is left. */
+const MAX_BATCHES = 200;
+
+/** Each link has its own wait between tries, so the step's retries need none. */
+const OPTIONS = {
+  startToCloseTimeout: '1h',
+  heartbeatTimeout: '30s',
+  retry: { initialInterval: '500ms', backoffCoefficient: 1 },
+} as const;
+
+/** Brings one provisioner's links in step, and ends when none is due or failing. Returns how many syncs that took. */
+export async function syncLinks(name: string): Promise<number> {
+  let total = 0;
+  for (let batch = 0; batch < MAX_BATCHES; batch++) {
+    const synced = await durable(`Bring ${title(name)} in step`, OPTIONS).syncBatch(name);
+    if (synced === 0) break;
+    total += synced;
+  }
+  return total;
+}
