@@ -1,7 +1,7 @@
 // npm run demo: sign-ups across two systems, what is undone when the second fails, a race and a look-alike.
-import { DibsClient, type Account, type Result } from 'dibs/client';
+import type { Account, DibsClient, Result } from 'dibs/client';
+import { startDibs } from 'dibs/testing';
 import { withSystems, type Systems } from './demo-systems.ts';
-import { withThrowawayDibs } from './throwaway-dibs.ts';
 
 const RACERS = 50;
 /** Short, so that the story does not drag. The default is 15 minutes. */
@@ -52,7 +52,8 @@ try {
   console.log('Starting a throwaway Dibs, with its own PostgreSQL and Temporal, and two systems to connect.');
   await withSystems(async (systems) => {
     const provision = systems.endpoints.map((endpoint) => ({ ...endpoint, giveUpAfter: GIVE_UP_AFTER }));
-    await withThrowawayDibs({ provision }, signal, (url) => play(new DibsClient({ url }), systems));
+    const { client, stop } = await startDibs({ config: { provision } });
+    await play(client, systems).finally(stop);
   });
 } catch (error) {
   if (!signal.aborted) console.error(error instanceof Error ? error.message : error);

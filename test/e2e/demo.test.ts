@@ -22,9 +22,9 @@ afterEach(async () => {
 /** The demo's servers, once it has begun its story. */
 async function runningServers() {
   await demo.printed(/^1\. /m);
-  const [dibs, systems] = (await readdir(TMPDIR)).sort();
-  const servers = [`${dibs}/.dibs/postgres`, `${dibs}/.dibs/temporal`, `${systems}/data/postgres`].map(
-    (path) => JSON.parse(readFileSync(join(TMPDIR, `${path}.pid.json`), 'utf8')),
+  const [systems, dibs] = (await readdir(TMPDIR)).sort();
+  const servers = [`${dibs}/postgres`, `${dibs}/temporal`, `${systems}/data/postgres`].map((path) =>
+    JSON.parse(readFileSync(join(TMPDIR, `${path}.pid.json`), 'utf8')),
   );
   expect(servers.filter(isAlive)).toHaveLength(3);
   return servers;

@@ -1,34 +1,43 @@
 import { randomBytes } from 'node:crypto';
 import { NestFactory } from '@nestjs/core';
 import { validate } from 'class-validator';
-import { DibsClient, DibsModule, IsAvailable } from 'dibs/nestjs';
-import { API_KEY, createDatabase, startDibs } from '../support/dibs.ts';
+import { DibsModule, IsAvailable } from 'dibs/nestjs';
+import { startDibs } from 'dibs/testing';
+import { createDatabase } from '../support/dibs.ts';
+import { importExample, startExample } from '../support/examples.ts';
 import { loseAnswer, startHttpProxy } from '../support/http-proxy.ts';
-import { httpClient, tally, times } from '../support/http.ts';
-import { ROOT, runNode } from '../support/process.ts';
+import { tally, times } from '../support/http.ts';
 import { until } from '../support/until.ts';
 
+const API_KEY = 'k'.repeat(32);
+
 // Each of the two servers reaches the other through a proxy.
-let dibs, program, app, toDibs, toApp, client;
+let dibs, app, toDibs, toApp, client;
 
 beforeAll(async () => {
   const PROVISION_SECRET = `whsec_${randomBytes(24).toString('base64')}`;
   [toDibs, toApp] = [await startHttpProxy(), await startHttpProxy()];
   const APP_DATABASE_URL = await createDatabase(process.env.TEST_DATABASE_URL);
-  program = runNode('examples/nestjs/main.js', [], {
-    env: { PROVISION_SECRET, APP_DATABASE_URL, DIBS_URL: toDibs.url, DIBS_API_KEY: API_KEY, APP_PORT: '0' },
+  const { default: config } = await importExample('nestjs/dibs.config.mjs', {
+    PROVISION_SECRET,
+    APP_URL: toApp.url,
   });
-  const DIBS_CONFIG = `${ROOT}examples/nestjs/dibs.config.mjs`;
-  dibs = await startDibs({ env: { DIBS_CONFIG, PROVISION_SECRET, APP_URL: toApp.url } });
-  toDibs.target = dibs.url;
-  [, toApp.target] = await program.printed(/Listening on (\S+)/);
-  app = httpClient(toApp.target);
-  client = new DibsClient({ url: dibs.url, apiKey: API_KEY });
+  [app, dibs] = await Promise.all([
+    startExample('nestjs', {
+      PROVISION_SECRET,
+      APP_DATABASE_URL,
+      DIBS_URL: toDibs.url,
+      DIBS_API_KEY: API_KEY,
+    }),
+    startDibs({ config: { ...config, apiKeys: [{ name: 'members', key: API_KEY, role: 'write' }] } }),
+  ]);
+  [toDibs.target, toApp.target, client] = [dibs.url, app.url, dibs.client];
 });
 afterEach(() => [toDibs, toApp].forEach((proxy) => proxy.reset()));
-afterAll(() => Promise.all([program.stop(), dibs?.close(), toDibs.close(), toApp.close()]));
+afterAll(() => Promise.all([app.stop(), dibs.stop(), toDibs.close(), toApp.close()]));
 
 const form = (username) => ({ username, email: `${username}@example.com` });
+const register = async (username) => (await client.accounts.create({ keys: form(username) })).value;
 const member = async (id) => (await app.get(`/members/${id}`)).body;
 
 describe('the example application', () => {
@@ -41,7 +50,7 @@ describe('the example application', () => {
   });
 
   test('gives feedback by field, with free usernames, and does not say that an email is taken', async () => {
-    await dibs.register(form('noor'));
+    await register('noor');
     const [taken, invalid, fine] = await Promise.all(
       [form('noor'), { username: 7, email: 'nowhere' }, { ...form('noor'), username: 'fresh' }].map((draft) =>
         app.post('/members/check', draft),
@@ -67,7 +76,7 @@ describe('the example application', () => {
   test('lets a form pass while Dibs is down, and says so in its log', async () => {
     toDibs.handle = () => undefined;
     expect((await app.post('/members/check', form('admin'))).status).toBe(200);
-    await program.printed(/type username was not checked/);
+    await app.printed(/type username was not checked/);
   });
 });
 
@@ -87,7 +96,7 @@ describe('the example provisioner', () => {
   }
 
   test('takes no call that is unsigned or altered', async () => {
-    const { id } = await dibs.register(form('signed'));
+    const { id } = await register('signed');
     const [call] = toApp.seen;
     const altered = { ...call, body: call.body.replace('"create"', '"delete"') };
     expect((await toApp.forward(altered)).status).toBe(401);
@@ -96,7 +105,7 @@ describe('the example provisioner', () => {
   });
 
   test('follows changes and closures, and a repeated call changes nothing', async () => {
-    const { id } = await dibs.register(form('before'));
+    const { id } = await register('before');
     await client.accounts.change(id, { keys: { username: 'after' } });
     const [create, update] = toApp.seen;
     expect((await toApp.forward(create)).status).toBe(200);
@@ -122,7 +131,7 @@ describe('the example provisioner', () => {
   });
 
   test('undoes an update, and a repeat of that undo spares a later one', async () => {
-    const { id } = await dibs.register(form('first'));
+    const { id } = await register('first');
     await cancelMidway(() => client.accounts.change(id, { keys: { username: 'second' } }), loseAnswer);
     expect(await member(id)).toMatchObject({ username: 'first' });
 
@@ -146,7 +155,7 @@ describe('@IsAvailable', () => {
   }
 
   test("accepts an account's own key, and takes a message of the caller's", async () => {
-    const { id } = await dibs.register(form('sasha'));
+    const { id } = await register('sasha');
     const options = { accountId: (profile) => profile.id, message: 'Pick another' };
     expect(await errorsOf(options, { id, handle: 'Sasha' })).toEqual([]);
     expect(await errorsOf(options, { handle: 'Sasha' })).toEqual([{ isAvailable: 'Pick another' }]);
