@@ -3,6 +3,7 @@ import type { ConfigInput } from './config.ts';
 
 export type { ConfigInput as DibsConfig } from './config.ts';
 export type { CustomRule, RuleInput } from './rule.ts';
+export type { SendMail, VerificationMail } from './sign-up.ts';
 
 /** Gives a configuration file its types. Dibs checks the values when it starts. */
 export function defineConfig(config: ConfigInput): ConfigInput {

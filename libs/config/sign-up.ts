@@ -1,8 +1,10 @@
 import { z } from 'zod';
+import type { KeyValue } from '../keys/index.ts';
 import { duration } from './duration.ts';
 import { baseUrl, httpUrl } from './http-url.ts';
 import type { KeyType } from './key-type.ts';
 import type { ProvisionerEntry } from './provisioner.ts';
+import { catalogues, findTextMistakes, locale } from './texts/catalogue.ts';
 
 const sender = z
   .string()
@@ -11,9 +13,43 @@ const sender = z
     "Use an address such as 'hello@example.com' or 'Example <hello@example.com>'",
   );
 
+/** A mail to an address that somebody wants to verify. */
+export interface VerificationMail {
+  /** The same on every try, so that a provider or a mailbox can drop repeats. */
+  id: string;
+  to: string;
+  /** Any but `code` tells the reader why the address cannot sign up. */
+  kind: 'code' | 'registered' | 'unverified' | 'unavailable';
+  code?: string;
+  /** Opens Dibs's page at the code step. It does not carry the code, so whatever follows it confirms nothing. */
+  link?: string;
+  /** The attempt that the code confirms. */
+  verificationId: string;
+  locale: string;
+  /** As typed, by anybody: escape them. */
+  keys: Record<string, KeyValue>;
+  data: Record<string, unknown>;
+  expiresAt: string;
+  /** Dibs's own wording, in plain text. */
+  subject: string;
+  text: string;
+}
+
+/** Throws to be tried again, and returns 'rejected' if the mail can never be delivered. */
+export type SendMail = (mail: VerificationMail & { signal: AbortSignal }) => unknown;
+
 export const verification = z
-  .strictObject({ from: sender.optional(), expiresAfter: duration.prefault('15m') })
+  .strictObject({
+    from: sender.optional(),
+    expiresAfter: duration.prefault('15m'),
+    /** Sends each mail, in place of SMTP_URL. */
+    send: z.custom<SendMail>((send) => typeof send === 'function', 'Give a function').optional(),
+  })
   .prefault({});
+
+const brandFile = z
+  .union([z.string().min(1), z.instanceof(URL)], { error: 'Give the path of a file, or a URL' })
+  .transform(String);
 
 const origin = httpUrl.refine(
   (url) => new URL(url).origin === url,
@@ -32,6 +68,14 @@ export const signUp = z.strictObject({
   password: z.boolean().default(false),
   /** Where the page sends the person once the account exists. */
   redirect: httpUrl.optional(),
+  /** The languages to offer. The first is for a browser that asks for none of them. */
+  locales: z.array(locale).min(1).optional(),
+  /** By language, and then by id. */
+  texts: catalogues.optional(),
+  brand: z
+    .strictObject({ name: z.string().trim().min(1), logo: brandFile, stylesheet: brandFile })
+    .partial()
+    .optional(),
   origins: z.array(origin).default([]),
   trustProxy: z
     .union([z.int().min(0), proxies], {
@@ -64,6 +108,8 @@ export function checkSignUpKeys({ keys, provision, signUp }: Fields, context: z.
     const message = "Dibs keeps no password. Give a provisioner the option secrets: ['password']";
     context.addIssue({ code: 'custom', path: ['signUp', 'password'], message });
   }
+  for (const [path, message] of findTextMistakes(signUp, [...keys.keys()], Boolean(signUp.brand?.name)))
+    context.addIssue({ code: 'custom', path: ['signUp', ...path], message });
   const mistake = (message: string, ...path: number[]) =>
     context.addIssue({ code: 'custom', path: ['signUp', 'keys', ...path], message });
   signUp.keys.forEach((name, index) => {

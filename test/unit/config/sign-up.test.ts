@@ -25,6 +25,17 @@ test.each([
   [{ publicUrl: 'https://example.com/?a' }, 'signUp.publicUrl: Leave out'],
   [{ origins: ['*'] }, 'signUp.origins.0: Use an http'],
   [{ origins: ['https://example.com/'] }, 'signUp.origins.0: Use an origin'],
+  [{ locales: ['de_DE'] }, 'signUp.locales.0: Use a language tag'],
+  [{ locales: ['en', 'fr'] }, 'signUp.locales.1: Dibs has no texts in this language'],
+  [{ texts: { de: {} } }, 'signUp.texts.de: Add this language'],
+  [{ texts: { en: { 'done.titel': 'Hi' } } }, 'signUp.texts.en.done.titel: No text has this id'],
+  [{ texts: { en: { constructor: 'Hi' } } }, 'signUp.texts.en.constructor: No text has this id'],
+  [{ texts: { en: { 'field.nick': 'Nick' } } }, 'signUp.texts.en.field.nick: No text has this id'],
+  [{ texts: { en: { 'code.lead': 'To {email}' } } }, 'This text has no {email}. It has: address'],
+  [{ texts: { en: { 'done.title': 'At {brand}' } } }, 'Set signUp.brand.name'],
+  [{ texts: { en: { 'done.title': { other: 'Hi' } } } }, 'Give one text'],
+  [{ texts: { en: { 'mail.code.code': 'Hello' } } }, 'Keep {code}'],
+  [{ brand: { logo: 1 } }, 'signUp.brand.logo: Give the path'],
   [{ trustProxy: true }, 'signUp.trustProxy: Give the number'],
 ])('%j is refused with its path', (signUp, mistake) => {
   expect(() => read(signUp)).toThrow(mistake);

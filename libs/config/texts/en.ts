@@ -1,0 +1,132 @@
+/** Every text of the sign-up page, its messages and the mail. docs/sign-up.md says how to replace and translate them. */
+export const en = {
+  'field.email': 'Email',
+  'field.username': 'Username',
+  'field.phone': 'Phone',
+  'field.name': 'Name',
+
+  'page.needsScript': 'This page needs JavaScript.',
+  'page.blank': 'Fill this in.',
+  'page.slow': 'This is taking longer than usual. Please wait.',
+  'page.noAnswer': 'We could not reach the server. Check your connection, then try again.',
+
+  'details.title': 'Create your account',
+  'details.lead': 'We will mail you a code to confirm your address.',
+  'details.available': 'Available',
+  'details.suggestions': 'Suggestions',
+  'details.submit': 'Continue',
+  'details.maybeYours': 'If this is your own account and its address, check your mail.',
+
+  'code.title': 'Check your mail',
+  'code.lead': 'Enter the code from our mail to {address}.',
+  'code.leadWithoutAddress': 'Enter the code from our mail.',
+  'code.label': '6-digit code',
+  'code.password': 'Choose a password',
+  'code.showPassword': 'Show',
+  'code.hidePassword': 'Hide',
+  'code.submit': 'Confirm',
+  'code.noMail': 'No mail?',
+  'code.resend': 'Send the mail again',
+  'code.resendIn': 'Possible again in {time}',
+  'code.resent': 'Another mail is on its way. Check your spam too.',
+  'code.mailDelayed':
+    'We have not been able to send the mail yet. We keep trying, so you need not ask again.',
+  'code.wrongDetails': 'The wrong details?',
+  'code.startAgain': 'Start again',
+  'code.settingUp': 'Setting up your account. This is taking longer than usual: keep this page open.',
+  'code.notFinished': 'That did not go through. Please confirm again.',
+
+  'failed.title': 'Your account could not be created',
+  'failed.wait':
+    'Something failed on our side, and your details are blocked until we have put it right. This page will say when you can try again. Or come back in 15 minutes.',
+  'failed.ready': 'Nothing was kept. You can try again now.',
+  'failed.submit': 'Try again',
+
+  'done.title': 'You are signed up',
+  'done.lead': 'Your address is confirmed, and your account is ready.',
+  'done.firstPassword':
+    'Your address had already been confirmed, so the first password stands: log in with the one that you chose then.',
+  'done.onward': 'Continue',
+  'done.another': 'Create another account',
+
+  'error.taken': 'This is already taken. Choose another.',
+  'error.retained': 'This was recently given up, and is not available yet. Choose another.',
+  'error.similar': 'This is too similar to one that is taken. Choose another.',
+  'error.notAllowed': 'This is not allowed. Choose another.',
+  'error.notListed': 'This is not accepted here. Choose another.',
+  'error.held':
+    'This is held for up to {time}. Choose another, or wait. If that is by your own sign-up, continue with the same address.',
+  'error.similarHeld': 'One that looks like this is held for up to {time}. Choose another, or wait.',
+  'error.busy': 'This is reserved, or in use by a sign-up that has not finished. Try again in a few minutes.',
+  'error.heldForYou': 'Held for you by your own sign-up.',
+  'error.yoursUnfinished': 'Your own sign-up with this has not finished. Continue to see how it stands.',
+  'error.yours': 'You are signed up with this already.',
+  'error.notUsable': 'These details cannot be used for a new account. Start again with others.',
+  'error.notCreated': 'The account could not be created, and nothing was kept. Start again.',
+  'error.codeFormat': 'Enter the 6 digits from the mail.',
+  'error.wrongCode': {
+    one: 'This is not the code that was sent. You have {count} more try.',
+    other: 'This is not the code that was sent. You have {count} more tries.',
+  },
+  'error.lastTry':
+    'This is not the code that was sent. That was the last try: start again to get a new code.',
+  'error.ended': 'This code has expired or can no longer be used. Start again to get a new one.',
+  'error.confirmed': 'You are signed up already.',
+  'error.noPassword': 'Choose a password.',
+  'error.longPassword': 'Choose a shorter password.',
+  'error.tooManyRequests': 'Too many requests from your network. Try again in {time}.',
+  'error.tooManySignUps': 'Too many sign-ups from your network. Try again in {time}.',
+  'error.tooManyMails': 'Too many mails have been requested for this address. Try again in {time}.',
+  'error.unavailable': 'Signing up is not possible at the moment. Try again later.',
+
+  // These must read as the messages of libs/keys do, which is how Dibs recognizes those.
+  'key.empty': 'Enter a value.',
+  'key.tooLong': 'Enter a shorter value.',
+  'key.min': 'Use at least {count} characters.',
+  'key.max': 'Use at most {count} characters.',
+  'key.malformed': 'Remove characters that are malformed or not part of Unicode {version}.',
+  'key.controls': 'Remove line breaks, tabs and other control characters.',
+  'key.twice': 'This is given twice. Give it once.',
+  'key.email.one': 'Enter one email address, such as name@example.com.',
+  'key.email.invisible': 'Remove spaces and invisible characters from the address.',
+  'key.email.local': 'Check the part before the @: remove quotes, brackets, separators and stray dots.',
+  'key.email.localTooLong': 'Use an address with at most {count} bytes before the @.',
+  'key.email.domain': 'Check the part after the @: it must be a domain name, such as example.com.',
+  'key.email.tooLong': 'Use an address of at most {count} bytes.',
+  'key.username.characters': 'Use only letters, digits, dots, underscores and hyphens.',
+  'key.username.oneAlphabet': 'Use letters from one alphabet only.',
+  'key.username.rightToLeft':
+    'Start a right-to-left name with a letter, end it with a letter or digit, and use one kind of digits.',
+  'key.username.noLetter': 'Use at least one letter or digit.',
+  'key.username.strayAccent': 'Put each accent on a letter.',
+  'key.username.manyAccents': 'Put at most 4 accents on one letter.',
+  'key.username.separators':
+    'Use dots, underscores and hyphens only between letters or digits, one at a time.',
+  'key.name.invisible': 'Remove line breaks and other control, invisible or special-purpose characters.',
+  'key.name.otherScript': 'Remove middle dots, marks or digits that belong to another script.',
+  'key.name.empty': 'Enter a name with at least one visible character.',
+  'key.phone.digits': 'Enter one phone number in digits, with no extension or other text.',
+  'key.phone.countryCode': 'Start the number with + and its country code.',
+  'key.phone.invalid': 'Check the digits and the country code: this is not a valid phone number.',
+
+  'mail.code.subject': 'Confirm your email address',
+  'mail.code.code': 'Your code is {code}',
+  'mail.code.confirms': 'It confirms this address, and expires in {time}.',
+  'mail.code.confirmsKeys': 'It confirms this address for {keys}, and expires in {time}.',
+  'mail.code.key': 'the {field} "{value}"',
+  'mail.code.link': 'Enter it on the page where you signed up, or here:\n{link}',
+  'mail.code.notYou': 'If you did not ask for exactly this, ignore this mail and give the code to nobody.',
+  'mail.registered.subject': 'You already have an account',
+  'mail.registered.text':
+    'Someone tried to sign up with this address, but it already has an account. Nothing was changed.\n\nWas it you? You are signed up: go on using that account, or sign up with another address.',
+  // The account may be a squatter's, who would keep a way in if the reader began to use it.
+  'mail.unverified.subject': 'This address is already on an account',
+  'mail.unverified.text':
+    'Someone tried to sign up with this address, but it is on an account that has never confirmed it. Nothing was changed.\n\nSomeone else may have entered your address there. If you do not know that account, do not use it: ask support to free your address.',
+  'mail.unavailable.subject': 'This address cannot be used to sign up',
+  'mail.unavailable.text':
+    'Someone tried to sign up with this address, but it is not available for a new account.\n\nIf this was you, sign up with another address.',
+  'mail.unavailable.reserved':
+    'Someone tried to sign up with this address, but it is reserved for up to {time}, perhaps for an invitation.\n\nIf you were invited, use the invitation. Otherwise try again after that time, or sign up with another address.',
+  'mail.notYou': 'If this was not you, there is nothing to do. Only the reader of this mail has been told.',
+};
