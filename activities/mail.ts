@@ -1,19 +1,17 @@
-import {
-  ALREADY_REGISTERED,
-  codeLetter,
-  NOT_AVAILABLE,
-  ON_UNVERIFIED_ACCOUNT,
-  type Letter,
-} from '../libs/mail/letters.ts';
+import type { VerificationMail } from '../libs/config/sign-up.ts';
+import { Texts } from '../libs/config/texts/texts.ts';
+import { writeLetter, type News } from '../libs/mail/letters.ts';
 import { MAIL_NOT_SET_UP } from '../libs/mail/mailer.ts';
 import { findObstacle } from '../libs/model/claim.ts';
 import { readKeys, type ReadKey } from '../libs/model/read-keys.ts';
-import type { Verification } from '../libs/model/verification.ts';
+import type { TypedDraft, Verification } from '../libs/model/verification.ts';
 import type { Services } from '../libs/operations/services.ts';
 import { codeOf } from '../libs/registry/code.ts';
+import { findHold } from '../libs/registry/holds.ts';
+import { MailLimit } from '../libs/registry/mail-limit.ts';
 import { findOpenAccount } from '../libs/store/accounts.ts';
 import { findRivalClaims } from '../libs/store/claims.ts';
-import { findStartedBy, isVerified } from '../libs/store/verifications.ts';
+import { findSharingCode, findStartedBy, isVerified, setMailDelayed } from '../libs/store/verifications.ts';
 import { Fault } from '../libs/telemetry/fault.ts';
 import type { Mailed } from '../workflows/contract.ts';
 import { withHeartbeat } from './heartbeat.ts';
@@ -32,39 +30,76 @@ function recipient({ key: { value, normalized } }: ReadKey): string {
 }
 
 export function mailActivities({ db, config, digest, mailer }: Services) {
+  const limit = new MailLimit({ db, config, digest });
+
   /** The public routes never look at the address. Whether it is free is told here, to whoever reads its mail. */
-  async function compose(attempt: Verification, email: ReadKey, keys: ReadKey[]): Promise<Letter> {
-    const { id, channel, secondsLeft } = attempt;
-    if (channel === 'public') {
-      const obstacle = findObstacle(email.wanted, await findRivalClaims(db, [email.wanted]), {});
-      if (obstacle === 'taken')
-        return (await isVerified(db, email.wanted)) ? ALREADY_REGISTERED : ON_UNVERIFIED_ACCOUNT;
-      if (obstacle === 'retained' || obstacle === 'similar') return NOT_AVAILABLE;
-    }
+  async function findBadNews({ wanted }: ReadKey): Promise<News | undefined> {
+    const obstacle = findObstacle(wanted, await findRivalClaims(db, [wanted]), {});
+    if (obstacle === 'taken') return { kind: (await isVerified(db, wanted)) ? 'registered' : 'unverified' };
+    if (obstacle === 'retained' || obstacle === 'similar') return { kind: 'unavailable' };
+    const hold = obstacle && (await findHold(db, wanted));
+    return hold && { kind: 'unavailable', reservedSeconds: hold.secondsLeft };
+  }
+
+  /** Returns nothing if the attempt's account has been closed. */
+  async function compose(
+    attempt: Verification,
+    draft: TypedDraft,
+  ): Promise<Omit<VerificationMail, 'id'> | undefined> {
+    const { id, channel, accountId, secondsLeft } = attempt;
+    const { keys, scope, emailType, data = {} } = draft;
+    const account = accountId ? await findOpenAccount(db, accountId) : undefined;
+    if (accountId && !account) return undefined;
+    const { valid } = readKeys(config.keys, keys, account ? account.scope : scope);
+    const email = valid.find(({ type }) => type.name === emailType);
+    if (!email) throw new Fault(`This worker's configuration cannot read the key ${emailType}`);
+
     const publicUrl = channel === 'public' ? config.signUp?.publicUrl : undefined;
-    return codeLetter({
-      code: codeOf(id, digest),
-      secondsLeft,
-      others: keys.filter((key) => key !== email),
-      link: publicUrl && `${publicUrl}/sign-up#${id}`,
-    });
+    const code = { code: codeOf(attempt.codeFrom, digest), link: publicUrl && `${publicUrl}/sign-up#${id}` };
+    const others = valid.filter((key) => key !== email);
+    const badNews = channel === 'public' ? await findBadNews(email) : undefined;
+    const news = badNews ?? { kind: 'code', ...code, secondsLeft, others };
+    const texts = new Texts(config.signUp, draft.locale);
+    return {
+      to: recipient(email),
+      kind: news.kind,
+      ...(!badNews && code),
+      verificationId: id,
+      locale: draft.locale ?? texts.locale,
+      keys,
+      data,
+      expiresAt: attempt.expiresAt.toISOString(),
+      ...writeLetter(texts, news),
+    };
+  }
+
+  /** Whoever pressed "Send the mail again" throughout an outage gets one mail afterwards: the latest. */
+  async function isSuperseded(attempt: Verification): Promise<boolean> {
+    if (attempt.channel !== 'public' || !attempt.mailDelayed) return false;
+    const others = await findSharingCode(db, attempt);
+    return others.some(({ draft, expiresAt }) => draft && expiresAt > attempt.expiresAt);
+  }
+
+  async function deliver(operationId: string, attempt: Verification, draft: TypedDraft): Promise<Mailed> {
+    if (!mailer) throw new Fault(MAIL_NOT_SET_UP);
+    const mail = await compose(attempt, draft);
+    if (!mail || (await isSuperseded(attempt))) return 'ended';
+    if (!(await limit.beforeSending(attempt))) throw new Fault('The mailbox has had its mailsPerHour');
+    return withHeartbeat(mailer({ id: operationId, ...mail }));
   }
 
   return {
     async sendMail(operationId: string): Promise<Mailed> {
       const attempt = await findStartedBy(db, operationId);
       if (!attempt?.draft) return 'ended';
-      if (!mailer) throw new Fault(MAIL_NOT_SET_UP);
-
-      const { keys, scope, emailType } = attempt.draft;
-      const account = attempt.accountId ? await findOpenAccount(db, attempt.accountId) : undefined;
-      if (attempt.accountId && !account) return 'ended';
-      const { valid } = readKeys(config.keys, keys, account ? account.scope : scope);
-      const email = valid.find(({ type }) => type.name === emailType);
-      if (!email) throw new Fault(`This worker's configuration cannot read the key ${emailType}`);
-
-      const letter = await compose(attempt, email, valid);
-      return withHeartbeat(mailer({ id: operationId, to: recipient(email), ...letter }));
+      const mailed = await deliver(operationId, attempt, attempt.draft).catch(async (error: unknown) => {
+        await limit.refund(attempt);
+        if (!attempt.mailDelayed) await setMailDelayed(db, attempt.id, true);
+        throw error;
+      });
+      // A fault here would send the mail twice.
+      if (attempt.mailDelayed) await setMailDelayed(db, attempt.id, false).catch(() => undefined);
+      return mailed;
     },
   };
 }

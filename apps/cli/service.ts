@@ -1,4 +1,5 @@
-import { smtpMailer, type Mailer } from '../../libs/mail/mailer.ts';
+import type { VerificationMail } from '../../libs/config/sign-up.ts';
+import { functionMailer, smtpMailer, type Mailer } from '../../libs/mail/mailer.ts';
 import type { Services } from '../../libs/operations/services.ts';
 import { assertSecretsKey } from '../../libs/registry/provisioning.ts';
 import { Database } from '../../libs/store/database.ts';
@@ -22,7 +23,7 @@ export async function startService(
   role: Role,
   { settings, config }: Environment,
   log: Log,
-  withoutSmtp?: Mailer,
+  withoutSmtp?: Mailer<VerificationMail>,
 ) {
   const { DATABASE_URL, DIBS_SCHEMA: schema } = settings;
   assertSecretsKey(config, settings.DIBS_SECRETS_KEY);
@@ -35,7 +36,8 @@ export async function startService(
   const { connection, client: temporal } = await connectTemporal(settings);
   // Closing fails while a worker that could not drain still holds the connection. It then ends with the process.
   lifetime.onStop(() => connection.close().catch(() => undefined));
-  const mailer = settings.SMTP_URL ? smtpMailer(settings.SMTP_URL, config, log) : withoutSmtp;
+  const smtp = settings.SMTP_URL ? smtpMailer(settings.SMTP_URL, config, log) : withoutSmtp;
+  const mailer = config.verification.send ? functionMailer(config.verification.send) : smtp;
   const services: Services = { config, settings, db, temporal, log, mailer, digest: await loadDigest(db) };
   await logWarnings(services);
   lifetime.onStop(await watchFailovers(services));

@@ -1,12 +1,8 @@
 import { EventEmitter, once } from 'node:events';
+import type { VerificationMail } from '../../libs/config/sign-up.ts';
 
-export interface SentMail {
-  to: string;
-  subject: string;
-  text: string;
-  /** Absent from a mail that has none, such as "You already have an account". */
-  code?: string;
-}
+/** What `verification.send` would be given. */
+export type SentMail = VerificationMail;
 
 /** Many times what a mail takes on a busy machine. */
 const WAIT_MS = 10_000;

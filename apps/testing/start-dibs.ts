@@ -44,10 +44,11 @@ export interface TestDibs {
 export async function startDibs(options: TestDibsOptions = {}): Promise<TestDibs> {
   const config = parseOrExplain(configSchema, options.config ?? {}, 'The configuration');
   const apiKey = config.apiKeys.length > 0 ? randomUUID() : undefined;
+  // It would mail real people.
+  delete config.verification.send;
   const mailbox = new Mailbox();
-  const mailer: Mailer = ({ to, subject, text }) => {
-    const code = /\b\d{6,}\b/.exec(text)?.[0];
-    mailbox.receive({ to, subject, text, ...(code && { code }) });
+  const mailer: Mailer<SentMail> = (mail) => {
+    mailbox.receive(mail);
     return Promise.resolve('sent');
   };
 

@@ -1,79 +1,65 @@
 // Anybody can have these sent to any address, so they quote no text that could carry a link or markup.
-import ms from 'ms';
+import type { VerificationMail } from '../config/sign-up.ts';
+import type { Texts } from '../config/texts/texts.ts';
 import type { Key, KeyRules } from '../keys/index.ts';
 import type { Mail } from './mailer.ts';
-
-export type Letter = Pick<Mail, 'subject' | 'text'>;
-
-const paragraphs = (...all: (string | undefined)[]) => `${all.filter(Boolean).join('\n\n')}\n`;
 
 interface NamedKey {
   type: KeyRules & { name: string };
   key: Key;
 }
 
+interface Code {
+  kind: 'code';
+  code: string;
+  link?: string;
+  secondsLeft: number;
+  /** All that the code confirms beside the address, so that the reader can tell their own attempt from a stranger's. */
+  others: NamedKey[];
+}
+
+/** What a mail has to tell. */
+export type News = Code | { kind: Exclude<VerificationMail['kind'], 'code'>; reservedSeconds?: number };
+
 /** Enough to recognize a value, and too little for a message. */
 const MAX_QUOTED_CHARACTERS = 40;
-const LIST = new Intl.ListFormat('en');
 
 function quote({ type, key: { normalized, value } }: NamedKey): string {
-  if (['username', 'phone', 'email'].includes(type.kind)) return normalized;
-  const text = typeof value === 'string' ? normalized : Object.values(value).join(' ');
-  const characters = Array.from(text.replace(/[^\p{L}\p{M}\p{N} '’-]/gu, '_'));
+  if (['phone', 'email'].includes(type.kind)) return normalized;
+  const typed = typeof value === 'string' ? value : Object.values(value).join(' ');
+  if (type.kind === 'username') return typed;
+  const characters = Array.from(typed.replace(/[^\p{L}\p{M}\p{N} '’-]/gu, '_'));
   const cut = characters.length > MAX_QUOTED_CHARACTERS ? '…' : '';
   return characters.slice(0, MAX_QUOTED_CHARACTERS).join('') + cut;
 }
 
-interface CodeLetter {
-  code: string;
-  secondsLeft: number;
-  /** All that the code confirms beside the address, so that the reader can tell their own attempt from a stranger's. */
-  others: NamedKey[];
-  /** Opens the form at the code step. It does not carry the code, so whatever follows it confirms nothing. */
-  link?: string;
+function tellCode(texts: Texts, { code, link, secondsLeft, others }: Code) {
+  const named = others.map((one) => {
+    const label = texts.label(one.type.name);
+    const field = label.toLocaleLowerCase(texts.locale);
+    return texts.say('mail.code.key', { label, field, value: quote(one) });
+  });
+  const values = { keys: texts.list(named), time: texts.duration(secondsLeft, Math.round) };
+  return [
+    texts.say('mail.code.code', { code }),
+    texts.say(named.length > 0 ? 'mail.code.confirmsKeys' : 'mail.code.confirms', values),
+    link && texts.say('mail.code.link', { link }),
+    texts.say('mail.code.notYou'),
+  ];
 }
 
-export function codeLetter({ code, secondsLeft, others, link }: CodeLetter): Letter {
-  const named = LIST.format(others.map((one) => `the ${one.type.name} "${quote(one)}"`));
-  const timeLeft = ms(Math.ceil(secondsLeft) * 1000, { long: true });
+function tell(texts: Texts, news: News): (string | undefined)[] {
+  if (news.kind === 'code') return tellCode(texts, news);
+  const why = news.reservedSeconds
+    ? texts.say('mail.unavailable.reserved', { time: texts.duration(news.reservedSeconds) })
+    : texts.say(`mail.${news.kind}.text`);
+  return [why, texts.say('mail.notYou')];
+}
+
+/** In plain text, so that nothing in it can become markup. */
+export function writeLetter(texts: Texts, news: News): Pick<Mail, 'subject' | 'text'> {
   return {
-    subject: 'Confirm your email address',
-    text: paragraphs(
-      `Your code is ${code}`,
-      `It confirms this address${named && ` for ${named}`}, and expires in ${timeLeft}.`,
-      link && `Enter it on the page where you signed up, or here:\n${link}`,
-      'If you did not ask for exactly this, ignore this mail and give the code to nobody.',
-    ),
+    subject: texts.say(`mail.${news.kind}.subject`, news.kind === 'code' ? { code: news.code } : {}),
+    text: `${[...tell(texts, news), texts.brand].filter(Boolean).join('\n\n')}\n`,
   };
 }
-
-const NOTHING_CHANGED =
-  'If this was not you, there is nothing to do. Only the reader of this mail has been told.';
-
-export const ALREADY_REGISTERED: Letter = {
-  subject: 'You already have an account',
-  text: paragraphs(
-    'Someone tried to sign up with this address, but it already has an account. Nothing was changed.',
-    'If this was you, go on using that account, or sign up with another address.',
-    NOTHING_CHANGED,
-  ),
-};
-
-/** The account may be a squatter's, who would keep a way in if the reader began to use it. */
-export const ON_UNVERIFIED_ACCOUNT: Letter = {
-  subject: 'This address is already on an account',
-  text: paragraphs(
-    'Someone tried to sign up with this address, but it is on an account that has never confirmed it. Nothing was changed.',
-    'Someone else may have entered your address there. If you do not know that account, do not use it: ask support to free your address.',
-    NOTHING_CHANGED,
-  ),
-};
-
-export const NOT_AVAILABLE: Letter = {
-  subject: 'This address cannot be used to sign up',
-  text: paragraphs(
-    'Someone tried to sign up with this address, but it is not available for a new account.',
-    'If this was you, sign up with another address.',
-    NOTHING_CHANGED,
-  ),
-};

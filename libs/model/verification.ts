@@ -1,5 +1,6 @@
 import type { KeyValue } from '../keys/index.ts';
 import type { Data } from './data.ts';
+import type { Operation } from './operation.ts';
 
 /** The routes that an attempt was started through. Only the same ones can confirm it. */
 export type Channel = 'api' | 'public';
@@ -11,6 +12,12 @@ export interface TypedDraft {
   data?: Data;
   /** The key that the code proves. */
   emailType: string;
+  /** The language of its mail. */
+  locale?: string;
+  /** The caller's own reservation, which the attempt presents, and neither extends nor releases. */
+  reservation?: string;
+  /** Set if it exists only to mail somebody that they have an account. Nobody is given its id. */
+  reminder?: true;
 }
 
 export interface NewVerification {
@@ -23,6 +30,8 @@ export interface NewVerification {
   emailScope: string;
   accountId?: string;
   reservationId?: string;
+  /** The earlier attempt for the same details whose code it shares. */
+  codeFrom?: string;
 }
 
 export interface Verification {
@@ -30,8 +39,25 @@ export interface Verification {
   channel: Channel;
   /** Null once it has ended or expired. */
   draft: TypedDraft | null;
+  email: string | null;
   accountId: string | null;
   reservationId: string | null;
   wrongTries: number;
   secondsLeft: number;
+  expiresAt: Date;
+  /** The id from which its code is derived: its own, or that of an earlier attempt for the same details. */
+  codeFrom: string;
+  /** Its mail has failed, and is being retried. */
+  mailDelayed: boolean;
+  /** It does not count against its mailbox's limit, until it is mailed or guessed at. */
+  refunded: boolean;
+}
+
+/** A refusal is most often undone within this, and the person is then told its reasons. */
+const UNDO_GRACE_SECONDS = 10;
+
+/** Whether to tell a person that their confirmation has failed, though it has not been undone yet. */
+export function isFailing({ state, outcome, ageSeconds }: Operation): boolean {
+  const hasReasons = outcome?.kind === 'refused' && outcome.errors.length > 0;
+  return state === 'undoing' && (!hasReasons || ageSeconds > UNDO_GRACE_SECONDS);
 }

@@ -1,6 +1,7 @@
 import type { Client } from '@temporalio/client';
 import type { Config } from '../config/config.ts';
 import type { Settings } from '../config/settings.ts';
+import type { VerificationMail } from '../config/sign-up.ts';
 import type { Mailer } from '../mail/mailer.ts';
 import type { Digest } from '../model/key.ts';
 import type { Database } from '../store/database.ts';
@@ -15,5 +16,5 @@ export abstract class Services {
   abstract readonly digest: Digest;
   abstract readonly log: Log;
   /** Absent if this process has no way to send mail. */
-  abstract readonly mailer?: Mailer;
+  abstract readonly mailer?: Mailer<VerificationMail>;
 }

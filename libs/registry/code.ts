@@ -14,3 +14,27 @@ export function isCodeOf(verificationId: string, given: string, digest: Digest):
   const [right, typed] = [Buffer.from(codeOf(verificationId, digest)), Buffer.from(given)];
   return right.length === typed.length && timingSafeEqual(right, typed);
 }
+
+const DIGIT = /\p{Nd}/u;
+const ALONE = new RegExp(`^\\d{${CODE_DIGITS}}$`);
+const IN_A_SENTENCE = new RegExp(`(?<![\\da-z])\\d{${CODE_DIGITS}}(?![\\da-z])`, 'gi');
+
+/** Unicode keeps each script's digits in a row, from 0 to 9. */
+function valueOf(digit: string): string {
+  const point = digit.codePointAt(0) ?? 0;
+  let before = 0;
+  while (DIGIT.test(String.fromCodePoint(point - before - 1))) before++;
+  return String(before % 10);
+}
+
+/** The one code in what a person typed or pasted: in any script's digits, spaced out, or within its sentence. */
+export function readCode(typed: string): string | undefined {
+  const text = typed
+    .normalize('NFKC')
+    .replace(/\p{Cf}/gu, '')
+    .replace(/\p{Nd}/gu, valueOf);
+  const joined = text.replace(/[\s\p{Pd}]/gu, '');
+  if (ALONE.test(joined)) return joined;
+  const [code, ...others] = new Set(text.match(IN_A_SENTENCE));
+  return others.length === 0 ? code : undefined;
+}

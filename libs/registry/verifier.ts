@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.ts';
 import { findObstacle } from '../model/claim.ts';
 import type { Digest } from '../model/key.ts';
-import type { Idempotency } from '../model/operation.ts';
+import type { Idempotency, Operation } from '../model/operation.ts';
 import {
   conflict,
   NO_SUCH_ACCOUNT,
@@ -11,16 +12,25 @@ import {
   type Outcome,
   type Refusal,
 } from '../model/outcome.ts';
+import { readKeys } from '../model/read-keys.ts';
 import type { Secrets } from '../model/secrets.ts';
-import type { Channel, TypedDraft, Verification } from '../model/verification.ts';
+import type { Channel, NewVerification, TypedDraft, Verification } from '../model/verification.ts';
 import { findOpenAccount } from '../store/accounts.ts';
 import { findRivalClaims } from '../store/claims.ts';
 import type { Database, Transaction } from '../store/database.ts';
 import { findByIdempotencyKey, findConfirmation, rememberOutcome } from '../store/operations.ts';
-import { countWrongTry, endVerification, findEarlierHold, lockVerification } from '../store/verifications.ts';
+import {
+  countWrongTry,
+  endVerification,
+  findEarlierHold,
+  findLiveFor,
+  findSharingCode,
+  lockVerification,
+} from '../store/verifications.ts';
 import type { Checker } from './checker.ts';
 import { isCodeOf } from './code.ts';
 import { decide, type Decision } from './decision.ts';
+import { MailLimit } from './mail-limit.ts';
 import type { Planner } from './planner.ts';
 
 /** With six digits, an attempt falls to guessing once in 200,000. */
@@ -36,6 +46,12 @@ const NEEDS_ONE_EMAIL = {
   message: 'Give exactly one key of the kind email: the code goes there.',
 };
 
+const alreadyGiven = (type: string) => ({
+  field: `keys.${type}`,
+  code: 'invalid',
+  message: 'The attempt has a key of this type already. Leave it out.',
+});
+
 function wrongCode(triesLeft: number): Refusal {
   const next =
     triesLeft === 0
@@ -45,11 +61,13 @@ function wrongCode(triesLeft: number): Refusal {
   return refuse('wrong_code', message, [{ field: 'code', code: 'wrong_code', message }]);
 }
 
-type Asked = Omit<TypedDraft, 'emailType'> & { accountId?: string };
+type Asked = Omit<TypedDraft, 'emailType'> & { accountId?: string; ttlSeconds?: number };
 
 interface Confirmation {
   code: string;
   secrets?: Secrets;
+  /** Of types that the attempt left out. */
+  keys?: TypedDraft['keys'];
 }
 
 /** Decides the start, the confirmation and the end of attempts to prove an address by a mailed code. */
@@ -60,7 +78,7 @@ export class Verifier {
     private readonly planner: Planner,
   ) {}
 
-  async start(channel: Channel, { accountId, ...typed }: Asked): Promise<Decision> {
+  async start(channel: Channel, { accountId, ttlSeconds, ...typed }: Asked): Promise<Decision> {
     const { db, config } = this.services;
     const previous = accountId ? await findOpenAccount(db, accountId) : undefined;
     if (accountId && !previous) return NO_SUCH_ACCOUNT;
@@ -82,7 +100,8 @@ export class Verifier {
     // What the account's own claims stand in the way of is out of everybody else's reach already.
     const claims = previous ? await findRivalClaims(db, others) : [];
     const own = claims.filter((claim) => claim.accountId === accountId);
-    const keys = others.filter((key) => !findObstacle(key, own, {}));
+    // A confirmation can present only one reservation, so the caller's own must hold whatever is to be held.
+    const keys = typed.reservation ? [] : others.filter((key) => !findObstacle(key, own, {}));
 
     const attempt = {
       channel,
@@ -99,11 +118,12 @@ export class Verifier {
       keys,
       id: reservationId,
       scope,
-      ttlSeconds: config.verification.expiresAfter / 1000,
+      ttlSeconds: ttlSeconds ?? config.verification.expiresAfter / 1000,
       verification: {
         ...attempt,
         id: randomUUID(),
         reservationId: keys.length > 0 ? reservationId : undefined,
+        codeFrom: await this.findEarlierCode(attempt, scope),
       },
     });
   }
@@ -112,7 +132,7 @@ export class Verifier {
   async confirm(
     channel: Channel,
     id: string,
-    { code, secrets }: Confirmation,
+    { code, ...chosen }: Confirmation,
     idempotency?: Idempotency,
   ): Promise<Decision> {
     const { db } = this.services;
@@ -122,10 +142,13 @@ export class Verifier {
     });
     if ('kind' in attempt) return attempt;
 
-    const decision = await this.plan(attempt, secrets);
+    const decision = await this.plan(attempt, chosen);
     // Looked up last: what stood in the plan's way may be another confirmation of this very attempt.
-    const operation = await findConfirmation(db, id);
-    return operation ? { kind: 'begun', operation } : decision;
+    const operation = (await findConfirmation(db, id)) ?? (await this.findConfirmedElsewhere(attempt));
+    if (!operation) return decision;
+    // This request's own repeat may have begun it meanwhile. `Writes` then gives that one's answer.
+    const isOwn = idempotency && (await findByIdempotencyKey(db, idempotency.key));
+    return isOwn ? BEING_CONFIRMED : { kind: 'begun', operation };
   }
 
   /** Frees the attempt's keys, so that whoever mistyped an address can start again with the same name. */
@@ -138,14 +161,47 @@ export class Verifier {
     return { kind: 'done' };
   }
 
+  /**
+   * Attempts for the same details share one code, so that any of a person's mails will do. A guess is still compared
+   * with one code and counted against one attempt, so nobody gains a guess, or can use up another's.
+   */
+  private async findEarlierCode(
+    { channel, draft, email, accountId }: Omit<NewVerification, 'id'>,
+    accountScope: string | null,
+  ) {
+    const { db, config } = this.services;
+    const detailsOf = ({ keys, scope, data }: TypedDraft) => {
+      const read = readKeys(config.keys, keys, accountId ? accountScope : scope);
+      return [read.scope, read.valid.map(({ type, key }) => [type.name, key.normalized]), data];
+    };
+    return (await findLiveFor(db, email)).find(
+      (earlier) =>
+        earlier.channel === channel &&
+        earlier.accountId === (accountId ?? null) &&
+        earlier.draft &&
+        isDeepStrictEqual(detailsOf(earlier.draft), detailsOf(draft)),
+    )?.codeFrom;
+  }
+
+  /** A person may have filled in the form on two devices, and confirmed on the other. */
+  private async findConfirmedElsewhere(attempt: Verification): Promise<Operation | undefined> {
+    const { db } = this.services;
+    for (const { id } of attempt.channel === 'public' ? await findSharingCode(db, attempt) : []) {
+      const operation = await findConfirmation(db, id);
+      if (operation && operation.state !== 'failed') return operation;
+    }
+    return undefined;
+  }
+
   /** Wrong tries count after a confirmation too, since the right code then reads the account. */
   private async tryCode(tx: Transaction, attempt: Verification, code: string, idempotency?: Idempotency) {
     const { id } = attempt;
-    // Its twin has had the try. This code is not even looked at, or one key would buy any number of guesses.
+    // A repeat of this request has used up the guess. Were this code looked at, one key would buy any number of them.
     if (idempotency && (await findByIdempotencyKey(tx, idempotency.key))) return BEING_CONFIRMED;
     if (attempt.wrongTries >= MAX_WRONG_TRIES) return ENDED;
     if (!attempt.draft && !(await findConfirmation(tx, id))) return ENDED;
-    if (isCodeOf(id, code, this.services.digest)) return attempt;
+    if (attempt.refunded && !(await new MailLimit(this.services).countAgain(tx, attempt))) return ENDED;
+    if (isCodeOf(attempt.codeFrom, code, this.services.digest)) return attempt;
 
     await countWrongTry(tx, id);
     const triesLeft = MAX_WRONG_TRIES - attempt.wrongTries - 1;
@@ -157,17 +213,19 @@ export class Verifier {
 
   private async plan(
     { id, draft, accountId, reservationId }: Verification,
-    secrets?: Secrets,
+    { secrets, keys = {} }: Omit<Confirmation, 'code'>,
   ): Promise<Decision> {
     if (!draft) return ENDED;
-    const { emailType: type, ...typed } = draft;
+    const fixed = Object.keys(keys).filter((type) => Object.hasOwn(draft.keys, type));
+    if (fixed.length > 0) return refuseInvalid(fixed.map(alreadyGiven));
     const proven = {
-      ...typed,
+      keys: { ...draft.keys, ...keys },
+      data: draft.data,
       // It never moves an account.
-      scope: typed.scope ?? undefined,
+      scope: draft.scope ?? undefined,
       secrets,
-      reservation: reservationId ?? undefined,
-      proof: { verificationId: id, type },
+      reservation: reservationId ?? draft.reservation,
+      proof: { verificationId: id, type: draft.emailType },
     };
     return accountId ? this.planner.change(accountId, proven) : this.planner.create(proven);
   }

@@ -3,11 +3,10 @@
 import type { Operation, Step } from '../model/operation.ts';
 import { isProvisional, type Outcome, type Refusal } from '../model/outcome.ts';
 import type { Plan } from '../model/plan.ts';
-import { blamesSecret } from '../model/secrets.ts';
 import type { Sql, Transaction } from './database.ts';
 import { appendEvents } from './events.ts';
 import { OPERATION } from './operations.ts';
-import { endVerification } from './verifications.ts';
+import { canChooseAgain, endVerification } from './verifications.ts';
 
 export type OpenOperation = { plan: Plan } & Pick<Operation, 'calls'>;
 
@@ -68,8 +67,8 @@ export async function markFailed(
     await tx.query('UPDATE operations SET idempotency_key = NULL, verification_id = NULL WHERE id = $1', [
       id,
     ]);
-  } else if (verificationId && blamesSecret(outcome.errors)) {
-    // The attempt stands, for another password.
+  } else if (verificationId && (await canChooseAgain(tx, verificationId, outcome.errors))) {
+    // The attempt stands, for another password or username.
     await tx.query('UPDATE operations SET verification_id = NULL WHERE id = $1', [id]);
   } else if (verificationId) {
     await endVerification(tx, verificationId);

@@ -31,6 +31,12 @@ export function createCounter(sql: Sql, name: string, allowed: number, windowSec
   };
 }
 
+/** Takes one use back. Uses beyond `allowed` were refused, and are forgotten with it. */
+export async function uncount(sql: Sql, name: string, allowed: number, key: string): Promise<void> {
+  const query = 'UPDATE rate_limits SET points = least(points, $2) - 1 WHERE key = $1 AND points > 0';
+  await sql.query(query, [`${name}:${key}`, allowed]);
+}
+
 export async function deleteExpiredCounters(sql: Sql, limit: number): Promise<number> {
   const deleted = await sql.query(
     `DELETE FROM rate_limits WHERE key IN (

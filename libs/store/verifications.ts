@@ -1,6 +1,8 @@
 // Locks are taken in this order: an operation, an attempt, its reservation.
 import type { KeyRef } from '../model/key.ts';
+import type { Violation } from '../model/outcome.ts';
 import type { ChangePlan } from '../model/plan.ts';
+import { blamesSecret } from '../model/secrets.ts';
 import { flattenKeys } from '../model/slots.ts';
 import type { Channel, NewVerification, Verification } from '../model/verification.ts';
 import { keyColumns } from './claims.ts';
@@ -10,20 +12,21 @@ import { deleteReservations, findReservation, lockReservation } from './reservat
 
 const VERIFICATION = `
   id, channel, CASE WHEN expires_at > clock_timestamp() THEN draft END AS draft, account_id AS "accountId",
-  reservation_id AS "reservationId", wrong_tries AS "wrongTries",
+  reservation_id AS "reservationId", wrong_tries AS "wrongTries", email, expires_at AS "expiresAt",
+  coalesce(code_from, id) AS "codeFrom", mail_delayed AS "mailDelayed", refunded,
   extract(epoch FROM expires_at - clock_timestamp())::float AS "secondsLeft"`;
 
 /** Returns when it expires, or nothing if its account has been closed. The lock keeps an erasure from missing it. */
 export async function insertVerification(
   tx: Transaction,
   operationId: string,
-  { id, channel, draft, email, emailScope, accountId, reservationId }: NewVerification,
+  { id, channel, draft, email, emailScope, accountId, reservationId, codeFrom }: NewVerification,
   ttlSeconds: number,
 ): Promise<string | undefined> {
   const [row] = await tx.query<{ expires_at: Date }>(
     `INSERT INTO verifications
-       (id, started_by, channel, draft, email, account_id, reservation_id, expires_at, email_scope)
-     SELECT $1, $2, $3, $4, $5, $6::text, $7, clock_timestamp() + $8 * interval '1 second', $9
+       (id, started_by, channel, draft, email, account_id, reservation_id, expires_at, email_scope, code_from)
+     SELECT $1, $2, $3, $4, $5, $6::text, $7, clock_timestamp() + $8 * interval '1 second', $9, $10
      WHERE $6 IS NULL OR EXISTS (SELECT FROM accounts WHERE id = $6 AND state = 'open' FOR SHARE)
      RETURNING expires_at`,
     [
@@ -36,14 +39,55 @@ export async function insertVerification(
       reservationId,
       ttlSeconds,
       emailScope,
+      codeFrom,
     ],
   );
   return row?.expires_at.toISOString();
 }
 
+const select = (sql: Sql, where: string, values: unknown[]) =>
+  sql.query<Verification>(`SELECT ${VERIFICATION} FROM verifications WHERE ${where}`, values);
+
+const LIVE = 'draft IS NOT NULL AND expires_at > now()';
+
 export async function findStartedBy(sql: Sql, operationId: string): Promise<Verification | undefined> {
-  const query = `SELECT ${VERIFICATION} FROM verifications WHERE started_by = $1`;
-  return (await sql.query<Verification>(query, [operationId]))[0];
+  return (await select(sql, 'started_by = $1', [operationId]))[0];
+}
+
+export function findSignUps(sql: Sql, ids: string[]): Promise<Verification[]> {
+  return select(sql, `id = ANY($1) AND channel = 'public'`, [ids]);
+}
+
+/** The live attempts to prove an address, the latest to expire first. More than a person starts are left out. */
+export function findLiveFor(sql: Sql, email: string): Promise<Verification[]> {
+  return select(sql, `email = $1 AND ${LIVE} ORDER BY expires_at DESC LIMIT 50`, [email]);
+}
+
+/** The live attempts that hold keys by one of these reservations. */
+export function findHolding(sql: Sql, reservationIds: string[]): Promise<Verification[]> {
+  return select(sql, `reservation_id = ANY($1) AND ${LIVE}`, [reservationIds]);
+}
+
+/** The other attempts that have the same code, and so the same details. */
+export function findSharingCode(sql: Sql, { id, codeFrom }: Verification): Promise<Verification[]> {
+  return select(sql, '(code_from = $2 OR id = $2) AND id <> $1', [id, codeFrom]);
+}
+
+export async function setMailDelayed(sql: Sql, id: string, isDelayed: boolean): Promise<void> {
+  await sql.query('UPDATE verifications SET mail_delayed = $2 WHERE id = $1', [id, isDelayed]);
+}
+
+export async function setRefunded(tx: Transaction, id: string, isRefunded: boolean): Promise<void> {
+  await tx.query('UPDATE verifications SET refunded = $2 WHERE id = $1', [id, isRefunded]);
+}
+
+/** Whether a refusal is about what came with the confirmation, a password or keys, which the next one can change. */
+export async function canChooseAgain(sql: Sql, id: string, errors: Violation[]): Promise<boolean> {
+  if (blamesSecret(errors)) return true;
+  const draft = (await select(sql, 'id = $1', [id]))[0]?.draft;
+  if (!draft || errors.length === 0) return false;
+  const types = errors.map(({ field }) => /^keys\.([\w-]+)/.exec(field)?.[1]);
+  return types.every((type) => type && !Object.hasOwn(draft.keys, type));
 }
 
 /** The reservation by which an earlier attempt of the same kind, for the same address, holds one of these keys. */
@@ -71,8 +115,7 @@ export async function isVerified(sql: Sql, { type, scope, key }: KeyRef): Promis
 
 /** Tries that are sent in parallel take turns at this lock, so that each sees the count of those before it. */
 export async function lockVerification(tx: Transaction, id: string, channel: Channel) {
-  const query = `SELECT ${VERIFICATION} FROM verifications WHERE id = $1 AND channel = $2 FOR UPDATE`;
-  return (await tx.query<Verification>(query, [id, channel]))[0];
+  return (await select(tx, 'id = $1 AND channel = $2 FOR UPDATE', [id, channel]))[0];
 }
 
 /** False if the attempt has ended. Otherwise it cannot end until this transaction has. */
@@ -108,11 +151,7 @@ export async function endVerification(tx: Transaction, id: string): Promise<void
   const reservationId = await dropValues(tx, id);
   if (!reservationId) return;
   await lockReservation(tx, reservationId);
-  const sharers = await tx.query(
-    'SELECT FROM verifications WHERE expires_at > now() AND reservation_id = $1 AND draft IS NOT NULL LIMIT 1',
-    [reservationId],
-  );
-  if (sharers.length > 0) return;
+  if ((await findHolding(tx, [reservationId])).length > 0) return;
   const wasHeld = await findReservation(tx, reservationId);
   await deleteReservations(tx, [reservationId]);
   if (wasHeld) await appendEvents(tx, [{ type: 'reservation.released', data: { reservationId } }]);

@@ -10,7 +10,8 @@ describe('startDibs', () => {
       calls.push(action);
     };
     const apiKeys = [{ name: 'shop', key: 'k'.repeat(32), role: 'read' }];
-    dibs = await startDibs({ config: { apiKeys, provision: [{ name: 'users', handle }] } });
+    const verification = { send: () => calls.push('send') };
+    dibs = await startDibs({ config: { apiKeys, verification, provision: [{ name: 'users', handle }] } });
   });
   beforeEach(async () => {
     await dibs.reset();

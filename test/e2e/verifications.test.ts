@@ -233,8 +233,28 @@ test('the mail names every key that its code confirms, and none can carry a link
   const keys = { username: 'victim', phone: '+44 161 496 0123', name: 'Go to https://evil.example' };
   const { text } = await start({ email: 'victim@example.com', ...keys });
   expect(text).toContain(
-    'for the username "victim", the name "go to https___evil_example", and the phone "+441614960123"',
+    'for the username "victim", the name "Go to https___evil_example", and the phone "+441614960123"',
   );
+});
+
+test('the mail spells a name as it was typed, in the language asked for, and the code may be in any digits', async () => {
+  const { body } = await ask({ keys: { email: 'weiss@example.com', username: 'Weiß' }, locale: 'de-AT' });
+  const { text } = await mailbox.next('weiss@example.com');
+  expect(text).toContain(
+    '15 Minuten lang gültig und bestätigt diese Adresse mit diesen Angaben: Benutzername „Weiß“',
+  );
+  const code = /\d{6}/.exec(text)[0].replace(/\d/g, (digit) => '٠١٢٣٤٥٦٧٨٩'[digit]);
+  expect((await confirm({ ...body, code })).status).toBe(201);
+});
+
+test('attempts for the same details share a code, and each has its own five guesses', async () => {
+  const keys = { email: 'sharer@example.com', username: 'sharer' };
+  const [first, second] = [await start(keys), await start({ ...keys, username: 'Sharer' })];
+  const other = await start(keys, { data: { admin: true } });
+  expect((await confirm({ ...other, code: first.code })).body.code).toBe('wrong_code');
+  const guesses = await times(8, (n) => confirm({ ...first, code: otherCode(first.code, n) }));
+  expect(tally(guesses)).toEqual({ 422: 5, 410: 3 });
+  expect((await confirm({ ...second, code: first.code })).status).toBe(201);
 });
 
 test('a spelling outside ASCII is mailed to the mailbox that gets verified', async () => {

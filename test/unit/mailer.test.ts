@@ -5,20 +5,23 @@ import { SMTPServer } from 'smtp-server';
 import { smtpMailer } from '../../libs/mail/mailer.ts';
 
 /** Sends one mail to a relay that gives these replies, as `CODE text`. */
-async function sendThrough({ atRecipient, atEnd, endAfterMs = 0 }) {
+async function sendThrough({ atRecipient, atEnd, endAfterMs = 0, host, query = '', greetings = [] }) {
   const refusal = (reply) =>
     reply && Object.assign(new Error(reply.slice(4)), { responseCode: parseInt(reply) });
   const server = new SMTPServer({
     disabledCommands: ['AUTH', 'STARTTLS'],
     disableReverseLookup: true,
     closeTimeout: 1,
-    onRcptTo: (_address, _session, done) => done(refusal(atRecipient)),
+    onRcptTo(_address, { hostNameAppearsAs }, done) {
+      greetings.push(hostNameAppearsAs);
+      done(refusal(atRecipient));
+    },
     onData: (stream, _session, done) =>
       Promise.all([text(stream), sleep(endAfterMs)]).then(() => done(refusal(atEnd))),
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const url = `smtp://127.0.0.1:${server.server.address().port}`;
-  const send = smtpMailer(url, { verification: { from: 'dibs@example.com' } });
+  const url = `smtp://127.0.0.1:${server.server.address().port}${query}`;
+  const send = smtpMailer(url, { verification: { from: 'dibs@example.com' } }, undefined, host);
   return send({ id: 'id', to: 'relay@example.com', subject: 'Code', text: '1' })
     .catch(({ message }) => message)
     .finally(() => server.close());
@@ -53,4 +56,14 @@ test.concurrent.each([
 
 test.concurrent('a passing refusal of the message is a fault', async () => {
   expect(await sendThrough({ atEnd: '451 Try later' })).toContain('answered 451');
+});
+
+test.concurrent.each([
+  [{ host: '3f2a9c1b7d4e' }, 'example.com'],
+  [{ host: 'dibs.internal.example' }, 'dibs.internal.example'],
+  [{ host: '3f2a9c1b7d4e', query: '?name=out.example.com' }, 'out.example.com'],
+])('with %j, the greeting names %s', async (options, name) => {
+  const greetings = [];
+  await sendThrough({ ...options, greetings });
+  expect(greetings).toEqual([name]);
 });

@@ -1,17 +1,19 @@
 import { Body, Controller, Delete, Post, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { MAIL_NOT_SET_UP } from '../../../libs/mail/mailer.ts';
-import { accountSchema } from '../../../libs/model/account.ts';
 import { Services } from '../../../libs/operations/services.ts';
+import { Writes } from '../../../libs/operations/writes.ts';
 import { Verifier } from '../../../libs/registry/verifier.ts';
 import { Needs } from '../http/api-keys.ts';
 import { Id } from '../http/fields.ts';
 import { HttpWrites } from '../http/http-writes.ts';
 import { Answers, Awaited, Documented, Refuses, Repeatable } from '../http/openapi.ts';
 import { reject } from '../http/problem.ts';
+import { Confirmations } from './confirmations.ts';
 import {
   attemptSchema,
   confirmBody,
+  confirmedSchema,
   startBody,
   type ConfirmBody,
   type StartBody,
@@ -19,11 +21,16 @@ import {
 
 @Controller('v1/verifications')
 export class VerificationsController {
+  private readonly confirmations: Confirmations;
+
   constructor(
     private readonly services: Services,
     private readonly verifier: Verifier,
     private readonly writes: HttpWrites,
-  ) {}
+    operations: Writes,
+  ) {
+    this.confirmations = new Confirmations(services, operations);
+  }
 
   @Post()
   @Needs('write')
@@ -40,15 +47,20 @@ export class VerificationsController {
 
   @Post(':id/confirm')
   @Needs('write')
-  @Documented('Create or change the account, with its address verified', 201, accountSchema)
-  @Answers(200, accountSchema)
+  @Documented('Create or change the account, with its address verified', 201, confirmedSchema)
+  @Answers(200, confirmedSchema)
   @Awaited()
   async confirmVerification(
     @Id() id: string,
     @Body({ schema: confirmBody }) body: ConfirmBody,
     @Res() response: Response,
   ) {
-    await this.writes.operate(response, (idempotency) => this.verifier.confirm('api', id, body, idempotency));
+    await this.confirmations.answer(
+      response,
+      body,
+      (idempotency) => this.verifier.confirm('api', id, body, idempotency),
+      this.writes.replyTo,
+    );
   }
 
   @Delete(':id')
