@@ -1,8 +1,8 @@
 /* global document */
-import { join } from 'node:path';
 import { launchBrowser } from '../support/browser.ts';
 import { startDibs } from '../support/dibs.ts';
 import { otherCode, startMailbox } from '../support/mailbox.ts';
+import { audit } from '../support/sign-up.ts';
 import { startReceiver } from '../support/receiver.ts';
 import { until } from '../support/until.ts';
 
@@ -11,7 +11,12 @@ const PUBLIC_URL = 'https://accounts.example.com';
 let dibs, mailbox, provisioner, browser, page, complaints;
 beforeAll(async () => {
   [mailbox, provisioner, browser] = await Promise.all([startMailbox(), startReceiver(), launchBrowser()]);
-  const signUp = { keys: ['email', 'username', 'name'], from: 'hello@example.com', publicUrl: PUBLIC_URL };
+  const signUp = {
+    keys: ['email', 'username', 'name'],
+    from: 'hello@example.com',
+    publicUrl: PUBLIC_URL,
+    limits: { requestsPerMinute: 1000 },
+  };
   dibs = await startDibs({
     config: { signUp, provision: provisioner.endpoint },
     env: { SMTP_URL: mailbox.url },
@@ -50,14 +55,6 @@ const describes = (label, pattern) =>
     return pattern.test(text);
   });
 
-/** Saves the page in both colour schemes, if TEST_SCREENSHOTS names a folder. */
-async function photograph(name) {
-  for (const colorScheme of process.env.TEST_SCREENSHOTS ? ['light', 'dark'] : []) {
-    await page.emulateMedia({ colorScheme });
-    await page.screenshot({ path: join(process.env.TEST_SCREENSHOTS, `${name}-${colorScheme}.png`) });
-  }
-}
-
 async function submitDetails(email, username, name = username) {
   for (const [label, value] of Object.entries({ Email: email, Username: username, Name: name }))
     await field(label).fill(value);
@@ -85,7 +82,7 @@ test('the whole sign-up works by keyboard, with a suggested name and a mistyped 
   await keyboard.press('Tab');
   await keyboard.type('mira');
   await describes('Username', /already taken/);
-  await photograph('taken');
+  await audit(page, 'taken');
 
   await keyboard.press('Tab');
   const suggested = await focused();
@@ -99,12 +96,12 @@ test('the whole sign-up works by keyboard, with a suggested name and a mistyped 
   const { code } = await mailbox.next('mira@example.com');
   await keyboard.type(`${otherCode(code)}\n`);
   await describes('6-digit code', /4 more tries/);
-  await photograph('wrong-code');
+  await audit(page, 'wrong-code');
   await keyboard.press('ControlOrMeta+A');
   await keyboard.type(`${code.slice(0, 3)} ${code.slice(3)}\n`);
   await heading('You are signed up');
   expect(await focused()).toBe('You are signed up');
-  await photograph('done');
+  await audit(page, 'done');
   expect((await dibs.owner('username', suggested)).keys.email).toMatchObject({
     value: 'mira@example.com',
     verified: true,
@@ -128,14 +125,14 @@ test('markup and long values stay text, within the width of a phone', async () =
   const [email, name] = [`o'neil&amp${'x'.repeat(50)}@example.com`, '<img src=x onerror=alert(1)><b>Bo</b>'];
   const width = () => page.evaluate(() => document.documentElement.scrollWidth);
   await page.setViewportSize({ width: 320, height: 640 });
-  await photograph('phone-empty');
+  await audit(page, 'empty');
   const mail = await submitDetails(email, 'oneil', name);
   expect([mail.html, mail.text.includes('<')]).toEqual([false, false]);
   expect([await page.locator('#recipient').textContent(), await width()]).toEqual([email, 320]);
   await enterCode(mail.code);
   await heading('You are signed up');
   expect([await page.locator('dd').allTextContents(), await width()]).toEqual([[email, 'oneil', name], 320]);
-  await photograph('phone-done');
+  await audit(page, 'phone-done');
 });
 
 test('a 202 shows as waiting, and ends by itself', async () => {
@@ -143,7 +140,7 @@ test('a 202 shows as waiting, and ends by itself', async () => {
   const held = provisioner.hold(() => true);
   await enterCode(code);
   await page.getByRole('status').getByText('Setting up your account').waitFor();
-  await photograph('waiting');
+  await audit(page, 'waiting');
   held.release(204);
   await heading('You are signed up');
 });
@@ -163,15 +160,45 @@ test('starting again with another address keeps the name', async () => {
   await heading('You are signed up');
 });
 
-test('the mail can be sent again after a reload, within its limit, and a code that comes late still works', async () => {
+test('the mail can be sent again after a reload, with a pause and within its limit, and a late code works', async () => {
   const late = await submitDetails('late@example.com', 'latecomer');
+  await page.clock.install();
   await page.reload();
-  for (let mails = 1; mails < 5; mails++) await sendAgain('late@example.com');
-  await photograph('sent-again');
-  await page.getByRole('button', { name: 'Send the mail again' }).click();
+  const resend = page.getByRole('button', { name: 'Send the mail again' });
+  for (let mails = 1; mails < 5; mails++) {
+    await sendAgain('late@example.com');
+    expect(await resend.isDisabled()).toBe(true);
+    if (mails === 1) await audit(page, 'sent-again');
+    await page.clock.fastForward(15_000);
+  }
+  await resend.click();
   await page.getByRole('alert').getByText('Too many mails').waitFor();
-  await enterCode(late.code);
+  await enterCode(`Your code is \u200f${late.code}.`);
   await heading('You are signed up');
+});
+
+test('a reload keeps what was typed and done', async () => {
+  const { code } = await submitDetails('kept@example.com', 'keeper');
+  await field('6-digit code').fill(code.slice(0, 3));
+  await page.reload();
+  expect(await field('6-digit code').inputValue()).toBe(code.slice(0, 3));
+  await page.getByRole('button', { name: 'Start again' }).click();
+  await heading('Create your account');
+  await page.reload();
+  await field('Username').press('Enter');
+  await heading('Check your mail');
+  await enterCode((await mailbox.next('kept@example.com')).code);
+  await heading('You are signed up');
+  await page.reload();
+  await heading('You are signed up');
+  expect(await page.locator('dd').allTextContents()).toEqual(['kept@example.com', 'keeper', 'keeper']);
+  await page.getByRole('button', { name: 'Create another account' }).click();
+  expect(await field('Email').inputValue()).toBe('');
+});
+
+test('without locales, the page is in English for every browser', async () => {
+  const { body } = await dibs.get('/sign-up', { 'Accept-Language': 'de' });
+  expect(body).toMatch(/<html lang="en" dir="ltr">[^]*<h1>Create your account/);
 });
 
 test('in a new tab, the same details get a new code', async () => {

@@ -1,6 +1,7 @@
 import { createHome } from '../support/dibs.ts';
 import { errorsOf, httpClient, tally, times } from '../support/http.ts';
 import { otherCode, startMailbox } from '../support/mailbox.ts';
+import { until } from '../support/until.ts';
 
 const ORIGIN = 'https://app.example.com';
 const keys = {
@@ -97,6 +98,7 @@ test('a taken, retained, similar, reserved or listed address looks like a free o
       checked: { ...checked.body, normalized: Object.keys(checked.body.normalized) },
       started: [status, Object.keys(body), { ...headers, date: '', 'x-request-id': '' }],
       wrong: [wrong.status, wrong.body],
+      progress: (await visitor().get(`/public/sign-ups/${body.id}`)).body,
       afterwards: errorsOf(await visitor().post('/public/checks', { keys })),
       aliasHeld: alias !== 'secret' && !(await proxied.isFree({ alias })),
       mailsLeft: [(await start({ email })).status, (await start({ email })).status],
@@ -117,7 +119,7 @@ test('a taken, retained, similar, reserved or listed address looks like a free o
     'listed@example.com': ['Confirm your email address', true],
     'retained@example.com': ['This address cannot be used to sign up', false],
     'lookalike@gmail.com': ['This address cannot be used to sign up', false],
-    'reserved@example.com': ['Confirm your email address', true],
+    'reserved@example.com': ['This address cannot be used to sign up', false],
   })) {
     expect(await observe(email, 'secret')).toEqual({ seen: free.seen, mail });
   }
@@ -145,6 +147,68 @@ test('whoever repeats a sign-up cannot end the first, and a check does not say w
   expect((await visitor().delete(`/public/sign-ups/${second.body.id}`)).status).toBe(204);
   expect(await proxied.isFree({ username: keys.username })).toBe(false);
   expect((await confirm(first.body.id, code)).status).toBe(201);
+});
+
+test("a name's owner is told by mail, and the answer and the limits are those that a stranger gets", async () => {
+  await proxied.register({ email: 'returning@example.com', username: 'returning' }, { verified: ['email'] });
+  async function observe(email) {
+    const refused = await times(3, () => start({ email, username: 'returning' }));
+    return refused.map(({ status, body }) => [status, body]);
+  }
+  expect(await observe('returning@example.com')).toEqual(await observe('guess@example.com'));
+  expect((await mailbox.next('returning@example.com')).text).toContain('You are signed up');
+  const mailed = await home.sql(`SELECT email FROM verifications WHERE email ~ '^(returning|guess)@'`);
+  expect(mailed).toEqual([{ email: 'returning@example.com' }]);
+  expect(tally(await times(3, () => start({ email: 'returning@example.com' })))).toEqual({ 201: 2, 429: 1 });
+});
+
+test('only the browser that holds a name can take it over, and others are told how long', async () => {
+  const { body: held } = await start({ username: 'holder' });
+  const { body: unrelated } = await start();
+  const again = (earlier) => visitor().post('/public/sign-ups', { ...form({ username: 'holder' }), earlier });
+  const [error] = (await again([unrelated.id])).body.errors;
+  expect(error).toMatchObject({ code: 'pending', message: expect.stringContaining('up to 15 minutes') });
+  expect(Math.abs(Date.parse(error.until) - Date.parse(held.expiresAt))).toBeLessThan(1000);
+  expect((await again([unrelated.id, held.id])).status).toBe(201);
+  const statusOf = async ({ id }) => (await visitor().get(`/public/sign-ups/${id}`)).body.status;
+  expect([await statusOf(held), await statusOf(unrelated)]).toEqual(['ended', 'waiting']);
+});
+
+/** Starts a sign-up while the relay refuses its mail, and waits until that has been noted. */
+async function startUnmailed(keys) {
+  mailbox.replyTo = (address) => (address === keys.email ? 451 : undefined);
+  const { status, body } = await start(keys);
+  expect(status).toBe(201);
+  await until(async () => (await visitor().get(`/public/sign-ups/${body.id}`)).body.mailDelayed);
+  return body.id;
+}
+
+test('mail that is not sent does not count, and one goes when the relay is back', async () => {
+  const { keys } = form();
+  const ids = [];
+  for (let presses = 0; presses < 5; presses++) ids.push(await startUnmailed(keys));
+  mailbox.replyTo = () => undefined;
+  const { code } = await mailbox.next(keys.email);
+  const started = await home.sql(
+    'SELECT started_by FROM verifications WHERE id = ANY($1) ORDER BY expires_at',
+    [ids],
+  );
+  const mailed = started.map(({ started_by }) =>
+    home.temporal.workflow.getHandle(`dibs.mail:${started_by}`).result(),
+  );
+  expect(await Promise.all(mailed)).toEqual(['ended', 'ended', 'ended', 'ended', 'sent']);
+  expect((await confirm(ids[4], code)).status).toBe(201);
+});
+
+test('mail that is not sent buys no guesses', async () => {
+  const { keys } = form();
+  const ids = [];
+  for (let presses = 0; presses < 4; presses++) ids.push(await startUnmailed(keys));
+  const guesses = [];
+  for (const id of ids) guesses.push(...(await times(5, (n) => confirm(id, otherCode('000000', n)))));
+  mailbox.replyTo = () => undefined;
+  expect(tally(guesses)[422]).toBeGreaterThanOrEqual(5);
+  expect(tally(guesses)[422]).toBeLessThanOrEqual(5 * signUp.limits.mailsPerHour);
 });
 
 test('a confirmation does not name a private key that is taken', async () => {
@@ -184,7 +248,7 @@ test('a 202 shows no operation, and repeats use up no limit', async () => {
   const send = (wait) =>
     client.post('/public/sign-ups', body, { 'Idempotency-Key': 'k', Prefer: `wait=${wait}` });
   const lock = await home.pool.connect();
-  await lock.query('BEGIN; LOCK TABLE verifications');
+  await lock.query('BEGIN; LOCK TABLE verifications IN EXCLUSIVE MODE');
   const first = await send(0).finally(() => lock.query('ROLLBACK').finally(() => lock.release()));
   expect([first.status, first.body, first.headers.location]).toEqual([202, { status: 'pending' }, undefined]);
   expect(tally(await times(5, () => send(60)))).toEqual({ 201: 5 });

@@ -11,7 +11,7 @@ export function admitBrowsers(app: NestExpressApplication, { origins, trustProxy
   app.enableCors((request: Request, answer) =>
     answer(null, {
       origin: request.path.startsWith('/public/') && origins,
-      methods: ['POST', 'DELETE'],
+      methods: ['GET', 'POST', 'DELETE'],
       allowedHeaders: ['Content-Type', 'Idempotency-Key', 'Prefer'],
       exposedHeaders: ['Retry-After'],
       maxAge: PREFLIGHT_CACHE_SECONDS,

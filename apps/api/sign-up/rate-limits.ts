@@ -1,11 +1,12 @@
 import type { Request } from 'express';
 import ipaddr from 'ipaddr.js';
-import ms from 'ms';
 import type { SignUp } from '../../../libs/config/sign-up.ts';
-import { withoutAlias } from '../../../libs/keys/index.ts';
+import type { TextId } from '../../../libs/config/texts/catalogue.ts';
 import type { Services } from '../../../libs/operations/services.ts';
+import { MailLimit } from '../../../libs/registry/mail-limit.ts';
 import { createCounter, type Counter } from '../../../libs/store/rate-limits.ts';
 import { problem, Rejection } from '../http/problem.ts';
+import { textsFor } from './language.ts';
 
 const MINUTE_SECONDS = 60;
 const HOUR_SECONDS = 3600;
@@ -19,17 +20,11 @@ function clientOf({ ip = '' }: Request): string {
   return ipaddr.process(bare).toByteArray().slice(0, IPV6_PREFIX_BYTES).join('.');
 }
 
-/** Unlike a key, this drops a +tag at every domain: counting two mailboxes as one does little harm. */
-function mailboxOf(normalized: string): string {
-  const [local = '', domain = ''] = normalized.split('@');
-  return withoutAlias(local.replace(/(?<=.)\+.*/, ''), domain);
-}
-
 /** Each method counts one use, and ends the request with a 429 if that is one too many. */
 export class RateLimits {
   private readonly requests: Counter;
   private readonly signUps: Counter;
-  private readonly mails: Counter;
+  private readonly mails: MailLimit;
 
   constructor(
     private readonly services: Services,
@@ -37,23 +32,27 @@ export class RateLimits {
   ) {
     this.requests = createCounter(services.db, 'requests', limits.requestsPerMinute, MINUTE_SECONDS);
     this.signUps = createCounter(services.db, 'sign-ups', limits.signUpsPerHour, HOUR_SECONDS);
-    this.mails = createCounter(services.db, 'mails', limits.mailsPerHour, HOUR_SECONDS);
+    this.mails = new MailLimit(services);
   }
 
-  countRequest(request: Request): Promise<void> {
-    return this.count(this.requests, clientOf(request), 'Too many requests from your network.');
+  async countRequest(request: Request): Promise<void> {
+    this.enforce(request, 'error.tooManyRequests', await this.requests(this.keyOf(request)));
   }
 
   /** The client first, so that one that is over its limit cannot use up anybody's mails. */
   async countSignUp(request: Request, email: string): Promise<void> {
-    await this.count(this.signUps, clientOf(request), 'Too many sign-ups from your network.');
-    await this.count(this.mails, mailboxOf(email), 'Too many mails have gone to this address.');
+    this.enforce(request, 'error.tooManySignUps', await this.signUps(this.keyOf(request)));
+    this.enforce(request, 'error.tooManyMails', await this.mails.count(email));
   }
 
-  private async count(counter: Counter, who: string, cause: string): Promise<void> {
-    const seconds = await counter(this.services.digest(`\0limit\0${who}`));
-    if (seconds === undefined) return;
-    const reply = problem(429, `${cause} Try again in ${ms(seconds * 1000, { long: true })}.`);
-    throw new Rejection({ ...reply, headers: { ...reply.headers, 'Retry-After': String(seconds) } });
+  private keyOf(request: Request): string {
+    return this.services.digest(`\0limit\0${clientOf(request)}`);
+  }
+
+  private enforce(request: Request, cause: TextId, secondsToWait: number | undefined): void {
+    if (secondsToWait === undefined) return;
+    const texts = textsFor(this.services.config, request);
+    const reply = problem(429, texts.say(cause, { time: texts.duration(secondsToWait) }));
+    throw new Rejection({ ...reply, headers: { ...reply.headers, 'Retry-After': String(secondsToWait) } });
   }
 }

@@ -1,34 +1,66 @@
-// The newest attempt's id is in the page's address, where a reload and the link in the mail both find it. What only the
-// tab that filled in the form may know is in its history entry, which a reload keeps and a link does not.
-import { request, write } from './requests.js';
+// What the page remembers, in three places. The address has the newest attempt's id, for a reload and for the link in
+// the mail. The tab's history entry has what was typed and done, which a reload keeps and a link does not. The browser's
+// storage has only ids, so that a new tab can take over a name and the next person at this computer sees nothing.
+import { request } from './requests.js';
+
+const STORAGE_KEY = 'dibs.sign-ups';
+/** Long enough to come back after an outage. */
+const REMEMBERED_MS = 24 * 3600_000;
+/** The most that Dibs takes. */
+const MAX_EARLIER = 20;
 
 export const attemptId = () => /^#([\da-f-]{36})$/.exec(location.hash)?.[1];
 
-/** What was typed in this tab. Nothing if the page was opened from the mail. */
-export const typedKeys = () => history.state?.keys;
+/** `typed`: the details' fields. `keys` and `ids`: what this tab has asked mails for. `code`, `resentAt` and `done`. */
+export const tab = () => history.state ?? {};
 
-/** Newest first. There is one for each mail. */
-const ownAttempts = () => history.state?.ids ?? [];
-
-export function rememberAttempt(id, keys) {
-  history.replaceState({ keys, ids: [id, ...ownAttempts()] }, '', `#${id}`);
+export function keep(more, address) {
+  try {
+    history.replaceState({ ...tab(), ...more }, '', address);
+  } catch {
+    // Safari limits how often this is called. The next call makes up for it.
+  }
 }
 
-export const forgetAttempts = () => history.replaceState(null, '', location.pathname + location.search);
+/** Leaves the attempts behind, and keeps only `kept`. */
+export const startOver = (kept = null) => history.replaceState(kept, '', location.pathname + location.search);
 
-/** The first mail may still come after another was asked for, so a code that is not the newest's is tried on the others. */
-export async function confirmAny(body, onWait) {
-  let newest;
-  for (const id of new Set([attemptId(), ...ownAttempts()])) {
-    const answer = await write(`sign-ups/${id}/confirm`, body, onWait);
-    newest ??= answer;
-    if (!['wrong_code', 'gone', 'not_found'].includes(answer.body.code)) return answer;
+function readStored() {
+  try {
+    return JSON.parse(localStorage.getItem(STORAGE_KEY)).filter(({ at }) => at > Date.now() - REMEMBERED_MS);
+  } catch {
+    return [];
   }
-  return newest;
+}
+
+/** The attempts that this browser has started, in any tab. */
+export const earlierIds = () =>
+  [...new Set([...(tab().ids ?? []), ...readStored().map(({ id }) => id)])].slice(0, MAX_EARLIER);
+
+export function rememberAttempt(id, keys) {
+  keep({ keys, ids: [id, ...(tab().ids ?? [])] }, `#${id}`);
+  try {
+    localStorage.setItem(STORAGE_KEY, JSON.stringify([{ id, at: Date.now() }, ...readStored()]));
+  } catch {
+    // A browser may refuse storage. Another tab is then told how long the name is held.
+  }
+}
+
+/** The link in any of the tab's mails may have been used, so the attempt that has come furthest speaks for all. */
+export async function readProgress(id) {
+  const ids = [...new Set([id, ...(tab().ids ?? [])])];
+  const answers = await Promise.all(ids.map((one) => request('GET', `sign-ups/${one}`)));
+  const all = answers.map(({ status, body }) =>
+    status === 404 ? { status: 'ended' } : status === 200 && body,
+  );
+  const furthest = ['confirmed', 'confirming', 'failing', 'failed'].map((one) =>
+    all.find(({ status }) => status === one),
+  );
+  return furthest.find(Boolean) ?? (all[0] || {});
 }
 
 /** Only this tab's own: a mail scanner that opens the link may press every button. Returns a refusal, if there is one. */
 export async function withdrawOwn() {
-  const answers = await Promise.all(ownAttempts().map((id) => request('DELETE', `sign-ups/${id}`)));
+  const answers = await Promise.all((tab().ids ?? []).map((id) => request('DELETE', `sign-ups/${id}`)));
   return answers.find(({ status }) => status !== 204 && status !== 404);
 }

@@ -1,17 +1,11 @@
+import { earlierIds } from './attempts.js';
 import { request } from './requests.js';
+import { element, isolated, say } from './texts.js';
 
 /** A pause in typing, not the gap between two letters. */
 const CHECK_AFTER_MS = 300;
 
-/** A check does not say whose hold it is. */
-const HELD =
-  'This is held for now. If that is by your own sign-up, continue with the same address for a new code.';
-
 export const typeOf = (input) => input.name.slice('keys.'.length);
-
-export function element(tag, text) {
-  return Object.assign(document.createElement(tag), { textContent: text, dir: 'auto' });
-}
 
 /** Sets what a field says beneath itself. `tone` is 'good' or 'bad'. */
 export function note(input, text = '', tone = '') {
@@ -23,20 +17,18 @@ export function note(input, text = '', tone = '') {
 
 /** Shows the errors that are about this field. False if there are none. */
 export function showErrors(input, errors) {
-  const messages = errors
-    .filter(({ field }) => field === input.name)
-    .map(({ code, message }) => (code === 'pending' && 'public' in input.dataset ? HELD : message));
+  const messages = errors.filter(({ field }) => field === input.name).map(({ message }) => message);
   if (messages.length > 0) note(input, messages.join(' '), 'bad');
   return messages.length > 0;
 }
 
 function suggest(input, names = []) {
   const buttons = names.map((name) => {
-    const button = Object.assign(element('button', name), { type: 'button' });
+    const button = Object.assign(element('button', isolated(name)), { type: 'button' });
     button.addEventListener('click', () => {
       input.value = name;
       input.focus();
-      input.dispatchEvent(new Event('input'));
+      input.dispatchEvent(new Event('input', { bubbles: true }));
     });
     return button;
   });
@@ -49,12 +41,19 @@ function suggest(input, names = []) {
 export async function check(input) {
   const { value } = input;
   if (!value.trim()) return;
-  const { status, body } = await request('POST', 'checks', { keys: { [typeOf(input)]: value } });
+  const { status, body } = await request('POST', 'checks', {
+    keys: { [typeOf(input)]: value },
+    earlier: earlierIds(),
+  });
   if (status !== 200 || input.value !== value || input.readOnly) return;
+  // The browser's own sign-up is no obstacle: submitting takes its name over, or shows how it stands.
+  const own = body.errors.find(({ signUp }) => signUp);
+  if (own && body.errors.length === 1 && input.ariaInvalid !== 'true')
+    return note(input, own.message, 'good');
   suggest(input, body.suggestions[typeOf(input)]);
   // A rule that looks at several fields may have refused on submitting what passes here, alone.
   if (showErrors(input, body.errors) || input.ariaInvalid === 'true') return;
-  if ('public' in input.dataset) note(input, 'Available', 'good');
+  if ('public' in input.dataset) note(input, say('details.available'), 'good');
 }
 
 /** Checks a public key as it is typed. Any other can only be checked for its form, so that waits until it is complete. */

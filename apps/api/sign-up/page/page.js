@@ -1,174 +1,233 @@
 import {
   attemptId,
-  confirmAny,
-  forgetAttempts,
+  earlierIds,
+  keep,
+  readProgress,
   rememberAttempt,
-  typedKeys,
+  startOver,
+  tab,
   withdrawOwn,
 } from './attempts.js';
-import { check, element, note, showErrors, typeOf, watch } from './fields.js';
+import { check, note, typeOf, watch } from './fields.js';
 import { write } from './requests.js';
+import {
+  byId,
+  code,
+  confirmation,
+  details,
+  email,
+  failed,
+  inputs,
+  isBusy,
+  onward,
+  password,
+  setAlert,
+  setBusy,
+  setStatus,
+  show,
+  showCodeStep,
+  showDone,
+  showFailure,
+  showRefusal,
+} from './steps.js';
+import { say, sayAround } from './texts.js';
 
-const [details, confirmation, done, code, recipient, again, resend] = [
-  'details',
-  'confirm',
-  'done',
-  'code',
-  'recipient',
-  'again',
-  'resend',
-].map((id) => document.getElementById(id));
-// Each is there only if the configuration asks for it.
-const [password, onward] = ['password', 'onward'].map((id) => document.getElementById(id));
-const inputs = [...details.querySelectorAll('input')];
-const email = inputs.find((input) => input.dataset.kind === 'email');
+/** About the time that a mail takes to arrive. */
+const RESEND_PAUSE_MS = 15_000;
+/** How often to ask whether the sign-up has gone on elsewhere, and how often while it is under way. */
+const FOLLOW_MS = 10_000;
+const FOLLOW_CLOSELY_MS = 3000;
 
-const NO_ANSWER = 'We could not reach the server. Check your connection, then try again.';
-
-const SLOW = 'This is taking longer than usual. Please wait.';
-
-const isBusy = (form) => form.classList.contains('busy');
-
-function show(step, focused) {
-  for (const each of [details, confirmation, done]) each.hidden = each !== step;
-  document.title = step.querySelector('h1').textContent;
-  focused?.focus();
-}
-
-function askForCode() {
-  recipient.textContent = typedKeys()?.[typeOf(email)].trim() ?? 'your address';
-  resend.parentElement.hidden = !typedKeys();
-  for (const input of confirmation.querySelectorAll('input')) {
-    input.value = '';
-    note(input);
-  }
-  confirmation.querySelector('.alert').textContent = '';
-  show(confirmation, code);
-}
-
-/** Not `disabled`, which would drop the keyboard's focus. */
-function setBusy(form, busy) {
-  form.classList.toggle('busy', busy);
-  for (const input of form.querySelectorAll('input')) input.readOnly = busy;
-  for (const button of form.querySelectorAll('button')) button.ariaDisabled = String(busy);
-  form.querySelector('.waiting').textContent = '';
-  if (busy) form.querySelector('.alert').textContent = '';
-}
-
-/** Puts each error beside its field, and whatever has no field here above the button. */
-function showRefusal(form, { errors = [], detail = NO_ANSWER }) {
-  const fields = [...form.querySelectorAll('input')];
-  fields.filter((input) => showErrors(input, errors))[0]?.focus();
-  const rest = errors
-    .filter(({ field }) => !fields.some(({ name }) => name === field))
-    .map(({ field, message }) => {
-      const label = inputs.find(({ name }) => name === field)?.labels[0].textContent;
-      return label ? `${label}: ${message}` : message;
-    });
-  form.querySelector('.alert').textContent = errors.length > 0 ? rest.join(' ') : detail;
-}
+const eachKey = (valueOf) => Object.fromEntries(inputs.map((input) => [typeOf(input), valueOf(input)]));
+const typed = () => eachKey((input) => input.value);
 
 function hasBlanks(form) {
   const blanks = [...form.querySelectorAll('input')].filter((input) => !input.value.trim());
   if (blanks.length === 0) return false;
-  showRefusal(form, { errors: blanks.map(({ name }) => ({ field: name, message: 'Fill this in.' })) });
+  showRefusal(form, { errors: blanks.map(({ name }) => ({ field: name, message: say('page.blank') })) });
   return true;
 }
 
-/** Returns the body of a success. Anything else has been shown. */
-async function submit(form, send, waitingText) {
+async function whileBusy(form, work) {
   setBusy(form, true);
-  const waiting = form.querySelector('.waiting');
-  const answer = await send(() => (waiting.textContent ||= waitingText));
-  setBusy(form, false);
-  if (answer.status === 201) return answer.body;
-  showRefusal(formToCorrect(form, answer.body), answer.body);
-  return undefined;
+  return work().finally(() => setBusy(form, false));
 }
 
-/** A provisioner that refuses a key has ended the attempt, so the person goes back to that field. */
-function formToCorrect(form, { code, errors = [] }) {
-  if (code !== 'provision_refused' || errors.length === 0) return form;
-  if (errors.some(({ field }) => field.startsWith('secrets.'))) return form;
-  // Any that are left would go on holding the name.
-  void withdrawOwn();
-  forgetAttempts();
-  show(details, email);
-  return details;
-}
-
+/** True if a mail is on its way. Anything else has been shown. */
 async function askForMail(form, keys) {
-  const attempt = await submit(form, (onWait) => write('sign-ups', { keys }, onWait), SLOW);
-  if (attempt) rememberAttempt(attempt.id, keys);
-  return attempt !== undefined;
-}
-
-async function sendAgain() {
-  if (!(await askForMail(confirmation, typedKeys()))) return;
-  confirmation.querySelector('.waiting').textContent = 'Another mail is on its way. Check your spam too.';
-  code.focus();
+  const onWait = () => setStatus(form, say('page.slow'));
+  const { status, body } = await whileBusy(form, () =>
+    write('sign-ups', { keys, earlier: earlierIds() }, onWait),
+  );
+  if (status === 201) {
+    rememberAttempt(body.id, keys);
+    return true;
+  }
+  const own = body.errors?.find(({ signUp }) => signUp)?.signUp;
+  const { status: progress } = own ? await readProgress(own) : {};
+  if (['confirmed', 'confirming', 'failing'].includes(progress)) {
+    keep({}, `#${own}`);
+    await route();
+    return false;
+  }
+  showRefusal(form, body);
+  if (body.errors?.some((error) => error.code === 'taken')) setStatus(form, say('details.maybeYours'));
+  return false;
 }
 
 async function signUp() {
   if (hasBlanks(details)) return;
-  const keys = Object.fromEntries(inputs.map((input) => [typeOf(input), input.value]));
-  if (await askForMail(details, keys)) {
-    askForCode();
-  } else {
-    // A refusal brings no suggestions.
-    inputs.filter((input) => 'public' in input.dataset).forEach(check);
-  }
+  if (await askForMail(details, typed())) await route();
+  // A refusal brings no suggestions.
+  else if (!details.hidden) inputs.filter((input) => 'public' in input.dataset).forEach(check);
+}
+
+async function sendAgain() {
+  if (byId('resend').ariaDisabled === 'true' || !(await askForMail(confirmation, tab().keys))) return;
+  keep({ resentAt: Date.now() });
+  setStatus(confirmation, say('code.resent'));
+  code.focus();
+  countDown();
+  followIn(FOLLOW_CLOSELY_MS);
+}
+
+function countDown() {
+  const seconds = Math.ceil(((tab().resentAt ?? 0) + RESEND_PAUSE_MS - Date.now()) / 1000);
+  const time = seconds.toLocaleString(document.documentElement.lang, {
+    style: 'unit',
+    unit: 'second',
+    unitDisplay: 'long',
+  });
+  byId('resend').ariaDisabled = String(seconds > 0);
+  byId('pause').replaceChildren(...(seconds > 0 ? sayAround('code.resendIn', time) : []));
+  if (seconds > 0) setTimeout(countDown, 1000);
 }
 
 async function confirmCode() {
   if (hasBlanks(confirmation)) return;
-  const digits = code.value.normalize('NFKC').replace(/[\s-]/g, '');
-  const body = { code: digits, secrets: password ? { password: password.value } : undefined };
-  const account = await submit(
-    confirmation,
-    (onWait) => confirmAny(body, onWait),
-    'Setting up your account. This is taking longer than usual: keep this page open.',
+  const asked = { code: code.value, secrets: password ? { password: password.value } : undefined };
+  const onWait = ({ failing }) => {
+    if (failing) showFailure({ isUndone: false });
+    else setStatus(confirmation, say('code.settingUp'));
+  };
+  const { status, body } = await whileBusy(confirmation, () =>
+    write(`sign-ups/${attemptId()}/confirm`, asked, onWait),
   );
-  if (!account) return;
-  const rows = inputs.flatMap((input) => [
-    element('dt', input.labels[0].textContent),
-    element('dd', account.keys[typeOf(input)]?.value),
-  ]);
-  done.querySelector('dl').replaceChildren(...rows);
-  forgetAttempts();
-  show(done, done.querySelector('h1'));
-  if (onward) location.replace(onward.href);
+  if (status !== 201) return showUnconfirmed(status, body);
+  showDone({
+    keys: eachKey((input) => body.keys[typeOf(input)]?.value),
+    isFirstPassword: body.secretsUnused,
+  });
+  // Somebody whose password was not used must read that first.
+  if (onward && !body.secretsUnused) location.replace(onward.href);
+}
+
+function showUnconfirmed(status, refusal) {
+  const { errors = [] } = refusal;
+  const isRefused = refusal.code === 'provision_refused';
+  if (status === 424 || (isRefused && errors.length === 0)) return showFailure({ isUndone: true });
+  if (isRefused && !errors.some(({ field }) => field.startsWith('secrets.'))) {
+    // That has ended the attempt, so the person goes back to the field. Their other attempts would hold the name.
+    void withdrawOwn();
+    startOver({ typed: typed() });
+    show(details, email);
+    return showRefusal(details, refusal);
+  }
+  show(confirmation, code);
+  showRefusal(confirmation, refusal);
 }
 
 /** Withdraws the attempts first, or they would go on holding the name. */
 async function startAgain() {
-  setBusy(confirmation, true);
-  const refusal = await withdrawOwn();
-  setBusy(confirmation, false);
-  if (refusal) {
-    showRefusal(confirmation, { detail: refusal.body.detail });
-    return;
+  const refusal = await whileBusy(confirmation, withdrawOwn);
+  if (refusal?.status === 409) return follow();
+  if (refusal && failed.hidden) return showRefusal(confirmation, { detail: refusal.body.detail });
+  showDetails(typed());
+}
+
+function showDetails(values = {}) {
+  startOver({ typed: values });
+  for (const input of inputs) {
+    input.value = values[typeOf(input)] ?? '';
+    input.dispatchEvent(new Event('input'));
   }
-  forgetAttempts();
-  for (const input of inputs) input.dispatchEvent(new Event('input'));
+  setAlert(details, '');
+  setStatus(details, '');
   show(details, email);
 }
 
+let followTimer;
+let wasUnderWay = false;
+
+function followIn(ms) {
+  clearTimeout(followTimer);
+  followTimer = setTimeout(follow, ms);
+}
+
+/** Shows what has become of the sign-up: another tab or device may have confirmed it, or this tab before a reload. */
+async function follow() {
+  const id = attemptId();
+  // A tab that was only opened by the link asks nothing until somebody types.
+  const isFollowed = () => id && id === attemptId() && history.state && !tab().done && !isBusy(confirmation);
+  const { status, mailDelayed } = isFollowed() && !document.hidden ? await readProgress(id) : {};
+  const isUnderWay = status === 'confirming' || status === 'failing';
+  followIn(isUnderWay ? FOLLOW_CLOSELY_MS : FOLLOW_MS);
+  if (!status || !isFollowed()) return;
+
+  if (status === 'confirmed') showDone({ keys: tab().keys, isFirstPassword: true });
+  else if (status === 'failing' || status === 'failed') showFailure({ isUndone: status === 'failed' });
+  else {
+    show(confirmation, code);
+    if (status === 'confirming') setStatus(confirmation, say('code.settingUp'));
+    else if (mailDelayed) setStatus(confirmation, say('code.mailDelayed'));
+    else if (confirmation.querySelector('.waiting').textContent !== say('code.resent'))
+      setStatus(confirmation, '');
+    if (status === 'ended') setAlert(confirmation, say('error.ended'));
+    // Its password was refused, and the reason went to the page that sent it.
+    if (status === 'waiting' && wasUnderWay) setAlert(confirmation, say('code.notFinished'));
+  }
+  wasUnderWay = isUnderWay;
+}
+
+async function route() {
+  wasUnderWay = false;
+  if (tab().done) return showDone(tab().done);
+  if (!attemptId()) return show(details, email);
+  showCodeStep();
+  countDown();
+  await follow();
+}
+
 function on(form, target, type, action) {
-  target.addEventListener(type, (event) => {
+  target?.addEventListener(type, (event) => {
     event.preventDefault();
     if (!isBusy(form)) action();
   });
 }
 
-inputs.forEach(watch);
-confirmation.addEventListener('input', ({ target }) => note(target));
+function revealPassword({ target }) {
+  const isHidden = password.type === 'password';
+  password.type = isHidden ? 'text' : 'password';
+  target.textContent = say(isHidden ? 'code.hidePassword' : 'code.showPassword');
+}
+
+for (const input of inputs) {
+  input.value = tab().typed?.[typeOf(input)] ?? input.value;
+  watch(input);
+}
+details.addEventListener('input', () => keep({ typed: typed() }));
+details.addEventListener('submit', () => keep({ typed: typed() }));
+confirmation.addEventListener('input', ({ target }) => {
+  note(target);
+  if (target === code) keep({ code: code.value });
+});
 on(details, details, 'submit', signUp);
 on(confirmation, confirmation, 'submit', confirmCode);
-on(confirmation, resend, 'click', sendAgain);
-on(confirmation, again, 'click', startAgain);
-
-// Opening the link only shows the step. Nothing is sent until somebody types the code.
-const route = () => (attemptId() ? askForCode() : show(details));
+on(confirmation, byId('resend'), 'click', sendAgain);
+on(confirmation, byId('again'), 'click', startAgain);
+on(confirmation, byId('retry'), 'click', startAgain);
+byId('another').addEventListener('click', () => showDetails());
+byId('reveal')?.addEventListener('click', revealPassword);
+document.addEventListener('visibilitychange', follow);
 addEventListener('hashchange', route);
 route();

@@ -1,3 +1,5 @@
+import { say } from './texts.js';
+
 /** Short, so that a slow write soon shows as waiting. */
 const WAIT_SECONDS = 2;
 /** Beyond the longest that Dibs takes to answer: the connection is dead. */
@@ -8,18 +10,27 @@ const RETRY_SECONDS = 2;
 
 const NO_ANSWER = { status: 0, body: {}, retryAfter: RETRY_SECONDS };
 
+/** Dibs words these for a programmer. */
+const plainWordsFor = (status) => (status >= 500 ? 'error.unavailable' : status === 413 && 'key.tooLong');
+
 /** Never throws: no answer, or one that is not from Dibs, has the status 0. */
 export async function request(method, path, body, headers) {
   try {
     const response = await fetch(`public/${path}`, {
       method,
       body: JSON.stringify(body),
-      headers: { 'Content-Type': 'application/json', ...headers },
+      headers: {
+        'Content-Type': 'application/json',
+        'Accept-Language': document.documentElement.lang,
+        ...headers,
+      },
       signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS),
     });
+    const { status } = response;
+    const answered = status === 204 ? {} : await response.json();
     return {
-      status: response.status,
-      body: response.status === 204 ? {} : await response.json(),
+      status,
+      body: plainWordsFor(status) ? { detail: say(plainWordsFor(status)) } : answered,
       retryAfter: Number(response.headers.get('Retry-After')) || RETRY_SECONDS,
     };
   } catch {
@@ -33,7 +44,7 @@ const unsettled = new Map();
 // randomUUID is missing on pages that are not served over HTTPS.
 const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join('-');
 
-/** Repeats a write until it has an outcome, calling `onWait` meanwhile. */
+/** Repeats a write until it has an outcome, giving `onWait` each answer meanwhile. */
 export async function write(path, body, onWait) {
   const asked = JSON.stringify([path, body]);
   if (!unsettled.has(asked)) unsettled.set(asked, newKey());
@@ -45,13 +56,13 @@ export async function write(path, body, onWait) {
     const failed = status === 0 || (status >= 500 && status !== 501);
     accepted ||= status === 202;
     failures = failed ? failures + 1 : 0;
-    if (failures > MAX_FAILURES) return NO_ANSWER;
+    if (failures > MAX_FAILURES) return answer;
     if (status === 429 && !accepted) return answer;
     if (!failed && status !== 202 && status !== 429) {
       unsettled.delete(asked);
       return answer;
     }
-    onWait();
+    onWait(answer.body);
     await new Promise((resolve) => setTimeout(resolve, answer.retryAfter * 1000));
   }
 }
