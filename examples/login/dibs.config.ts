@@ -16,5 +16,5 @@ export const users = postgresProvisioner({ name: 'users', pool, create: save, up
 const { APP_URL = 'http://127.0.0.1:4000' } = process.env;
 export default defineConfig({
   provision: [{ ...users, secrets: ['password'] }],
-  signUp: { password: true, from: 'hello@example.com', redirect: APP_URL },
+  signUp: { password: true, from: 'hello@example.com', redirect: new URL('signed-up', APP_URL).href },
 });

@@ -19,6 +19,17 @@ export const createTable = () =>
   pool.query(`CREATE TABLE IF NOT EXISTS users (
     id text PRIMARY KEY, username text NOT NULL UNIQUE, email text NOT NULL UNIQUE, salt bytea, hash bytea)`);
 
+/** One form for every spelling of a name, such as Weiß and WEISS. `toLowerCase` alone would keep the ß. */
+const fold = (name: string) =>
+  name
+    .replace(/\p{Cf}/gu, '')
+    .trim()
+    .normalize('NFKC')
+    .toLowerCase()
+    .toUpperCase()
+    .toLowerCase()
+    .normalize();
+
 export const judgePassword = (password?: string) =>
   password !== undefined && password.length < MIN_PASSWORD_LENGTH
     ? `Use at least ${MIN_PASSWORD_LENGTH} characters.`
@@ -37,7 +48,7 @@ export async function saveUser(
   await db.query(
     `INSERT INTO users VALUES ($1, $2, $3, $4, $5) ON CONFLICT (id)
      DO UPDATE SET username = $2, email = $3, salt = coalesce($4, users.salt), hash = coalesce($5, users.hash)`,
-    [id, username, email, ...login],
+    [id, username && fold(username), email, ...login],
   );
 }
 
@@ -51,7 +62,7 @@ export async function findUser(id: string): Promise<User | undefined> {
 export async function isPasswordOf(username: string, password: string): Promise<boolean> {
   const { rows } = await pool.query<{ salt: Buffer; hash: Buffer }>(
     'SELECT salt, hash FROM users WHERE username = $1 AND hash IS NOT NULL',
-    [username.trim().toLowerCase().normalize()],
+    [fold(username)],
   );
   // An unknown name takes as long as a wrong password.
   const given = await hashOf(password, rows[0]?.salt ?? randomBytes(16));

@@ -54,6 +54,7 @@ describe('an application with its own login', () => {
     await page.getByText('Use at least 10 characters.').waitFor();
     await confirm('long enough now');
     await page.waitForURL(app.url);
+    await page.getByText('You are signed up.').waitFor();
     await page.getByLabel('Username').fill('Mira');
     await page.getByLabel('Password').fill('long enough now');
     await page.keyboard.press('Enter');
@@ -64,6 +65,15 @@ describe('an application with its own login', () => {
     expect([await logIn('mirabel', 'long enough now'), await logIn('mirabel', 'short')]).toEqual([200, 401]);
     await dibs.delete(`/v1/accounts/${id}`);
     expect(await logIn('mirabel', 'long enough now')).toBe(401);
+  });
+
+  test.each([
+    ['Weiß', 'WEISS', 'weiss'],
+    ['Νίκος', 'ΝΊΚΟΣ', 'nikos'],
+  ])('logs %s in, also as %s', async (username, respelled, local) => {
+    const password = 'long enough now';
+    await dibs.register({ username, email: `${local}@example.com` }, { secrets: { password } });
+    expect([await logIn(username, password), await logIn(respelled, password)]).toEqual([200, 200]);
   });
 });
 
