@@ -1,6 +1,5 @@
 import type { KeyValue } from '../keys/index.ts';
 import type { Data } from './data.ts';
-import type { Operation } from './operation.ts';
 
 /** The routes that an attempt was started through. Only the same ones can confirm it. */
 export type Channel = 'api' | 'public';
@@ -51,13 +50,4 @@ export interface Verification {
   mailDelayed: boolean;
   /** It does not count against its mailbox's limit, until it is mailed or guessed at. */
   refunded: boolean;
-}
-
-/** A refusal is most often undone within this, and the person is then told its reasons. */
-const UNDO_GRACE_SECONDS = 10;
-
-/** Whether to tell a person that their confirmation has failed, though it has not been undone yet. */
-export function isFailing({ state, outcome, ageSeconds }: Operation): boolean {
-  const hasReasons = outcome?.kind === 'refused' && outcome.errors.length > 0;
-  return state === 'undoing' && (!hasReasons || ageSeconds > UNDO_GRACE_SECONDS);
 }

@@ -1,14 +1,23 @@
 // What became of a browser's earlier sign-ups, and what they mean for its next one.
 import type { Texts } from '../../../libs/config/texts/texts.ts';
+import type { Operation } from '../../../libs/model/operation.ts';
 import type { Violation } from '../../../libs/model/outcome.ts';
 import { readKeys } from '../../../libs/model/read-keys.ts';
-import { isFailing } from '../../../libs/model/verification.ts';
 import type { Services } from '../../../libs/operations/services.ts';
 import { findHold, findOwnConfirmation, findOwnHolders } from '../../../libs/registry/holds.ts';
 import { findConfirmation } from '../../../libs/store/operations.ts';
 import { findSignUps } from '../../../libs/store/verifications.ts';
 import { translate } from './language.ts';
 import type { FormBody, Progress } from './sign-up.schemas.ts';
+
+/** A refusal is most often undone within this, and the person is then told its reasons. */
+const UNDO_GRACE_SECONDS = 10;
+
+/** Whether to tell a person that their confirmation has failed, though it has not been undone yet. */
+export function isFailing({ state, outcome, ageSeconds }: Operation): boolean {
+  const hasReasons = outcome?.kind === 'refused' && outcome.errors.length > 0;
+  return state === 'undoing' && (!hasReasons || ageSeconds > UNDO_GRACE_SECONDS);
+}
 
 /** It depends on nothing but this sign-up, so it tells whoever started it nothing of the address's account. */
 export async function findProgress({ db }: Services, id: string): Promise<Progress | undefined> {

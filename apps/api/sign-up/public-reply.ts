@@ -2,10 +2,10 @@ import type { KeyType } from '../../../libs/config/key-type.ts';
 import { en } from '../../../libs/config/texts/en.ts';
 import type { Texts } from '../../../libs/config/texts/texts.ts';
 import { isConflict, isProvisional, refuse, type Refusal } from '../../../libs/model/outcome.ts';
-import { isFailing } from '../../../libs/model/verification.ts';
 import type { Answer } from '../../../libs/operations/request.ts';
 import { RETRY_SOON, type Reply } from '../http/problem.ts';
 import { replyTo } from '../http/reply.ts';
+import { isFailing } from './earlier.ts';
 import { translate, withErrors } from './language.ts';
 import { signedUpSchema } from './sign-up.schemas.ts';
 
