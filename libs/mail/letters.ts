@@ -28,6 +28,7 @@ function quote({ type, key: { normalized, value } }: NamedKey): string {
   if (['phone', 'email'].includes(type.kind)) return normalized;
   const typed = typeof value === 'string' ? value : Object.values(value).join(' ');
   if (type.kind === 'username') return typed;
+  // A domain loses its dots too, since mail programs would make a link of it.
   const characters = Array.from(typed.replace(/[^\p{L}\p{M}\p{N} '’-]/gu, '_'));
   const cut = characters.length > MAX_QUOTED_CHARACTERS ? '…' : '';
   return characters.slice(0, MAX_QUOTED_CHARACTERS).join('') + cut;

@@ -15,6 +15,7 @@ const INPUTS: Partial<Record<KeyType['kind'], string>> = {
   // Not type="email": browsers then rewrite international domains, and the mail goes to the address as typed.
   email: `dir="ltr" inputmode="email" autocomplete="email" ${VERBATIM}`,
   username: `dir="auto" autocomplete="username" ${VERBATIM}`,
+  domain: `dir="ltr" inputmode="url" ${VERBATIM}`,
   phone: 'dir="ltr" type="tel" autocomplete="tel"',
 };
 

@@ -115,6 +115,8 @@ export const de: typeof en = {
   'key.name.otherScript':
     'Entfernen Sie Mittelpunkte, Zeichen oder Ziffern, die zu einer anderen Schrift gehören.',
   'key.name.empty': 'Geben Sie einen Namen mit mindestens einem sichtbaren Zeichen ein.',
+  'key.domain.one': 'Geben Sie einen Domainnamen ein, etwa shop.example.com, ohne https://, Port oder Pfad.',
+  'key.domain.address': 'Verwenden Sie einen Domainnamen, keine IP-Adresse.',
   'key.phone.digits': 'Geben Sie eine Telefonnummer in Ziffern ein, ohne Durchwahl oder anderen Text.',
   'key.phone.countryCode': 'Beginnen Sie die Nummer mit + und der Ländervorwahl.',
   'key.phone.invalid': 'Prüfen Sie die Ziffern und die Ländervorwahl: Das ist keine gültige Telefonnummer.',

@@ -105,6 +105,8 @@ export const en = {
   'key.name.invisible': 'Remove line breaks and other control, invisible or special-purpose characters.',
   'key.name.otherScript': 'Remove middle dots, marks or digits that belong to another script.',
   'key.name.empty': 'Enter a name with at least one visible character.',
+  'key.domain.one': 'Enter a domain name, such as shop.example.com. Remove any https://, port or path.',
+  'key.domain.address': 'Use a domain name, not an IP address.',
   'key.phone.digits': 'Enter one phone number in digits, with no extension or other text.',
   'key.phone.countryCode': 'Start the number with + and its country code.',
   'key.phone.invalid': 'Check the digits and the country code: this is not a valid phone number.',

@@ -18,7 +18,7 @@ test('the German has every text, with the placeholders of the English', () => {
   expect([...findTextMistakes({ locales: ['de'], texts: { de } }, [], false)]).toEqual([]);
 });
 
-test.each(['email', 'username', 'phone', 'name', 'exact', 'shape'])(
+test.each(['email', 'username', 'phone', 'name', 'domain', 'exact', 'shape'])(
   'each message in libs/keys/%s.ts has a text, by which it is translated',
   (file) => {
     const source = readFileSync(new URL(`../../../libs/keys/${file}.ts`, import.meta.url), 'utf8');
