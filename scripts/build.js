@@ -8,6 +8,7 @@ import { join, resolve } from 'node:path';
 process.chdir(join(import.meta.dirname, '..'));
 
 const BUNDLE = 'dist/workflow-bundle.js';
+const CONSOLE = 'apps/api/console/page';
 const STAMP = 'dist/.built.json';
 const TSC_STATE = 'dist/.tsbuildinfo';
 const ASSET = /^infra\/migrations\/.*\.sql$|^apps\/api\/.*\.(html|css|js|svg)$/;
@@ -43,6 +44,7 @@ function fingerprint(files) {
 
 function outputsOf(source) {
   if (ASSET.test(source)) return [`dist/${source}`];
+  if (source.startsWith(CONSOLE)) return [`dist/${CONSOLE}/main.js`];
   if (source.endsWith('.d.ts')) return [];
   const compiled = ['.js', '.js.map', '.d.ts'].map((ending) => `dist/${source.slice(0, -3)}${ending}`);
   return source === 'workflows/index.ts' ? [...compiled, BUNDLE] : compiled;
@@ -60,10 +62,24 @@ async function bundleWorkflows() {
   fs.writeFileSync(BUNDLE, code);
 }
 
+/** `npm run typecheck` checks its types. */
+async function bundleConsole() {
+  const esbuild = await import('esbuild');
+  await esbuild.build({
+    entryPoints: [`${CONSOLE}/main.tsx`],
+    outdir: `dist/${CONSOLE}`,
+    tsconfig: `${CONSOLE}/tsconfig.json`,
+    bundle: true,
+    format: 'esm',
+    target: 'es2023',
+    banner: { js: `/* Includes Preact.\n\n${fs.readFileSync('node_modules/preact/LICENSE', 'utf8')}*/` },
+  });
+}
+
 async function build() {
   const sources = readJson('tsconfig.json')
     .include.flatMap(filesUnder)
-    .filter((file) => file.endsWith('.ts') || ASSET.test(file));
+    .filter((file) => /\.tsx?$/.test(file) || ASSET.test(file));
   const outputs = sources.flatMap(outputsOf);
   const missing = () => outputs.filter((file) => !fs.existsSync(file));
   const built = readJson(STAMP);
@@ -79,6 +95,7 @@ async function build() {
   // The stamp goes too, so that a build that fails is never taken for a fresh one.
   for (const file of filesUnder('dist')) if (!wanted.has(file)) fs.rmSync(file);
   for (const asset of sources.filter((file) => ASSET.test(file))) fs.cpSync(asset, `dist/${asset}`);
+  await bundleConsole();
 
   const compile = () => run(process.execPath, 'node_modules/typescript/bin/tsc');
   compile();

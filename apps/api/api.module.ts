@@ -7,6 +7,7 @@ import { Planner } from '../../libs/registry/planner.ts';
 import { Verifier } from '../../libs/registry/verifier.ts';
 import { AboutController } from './about/about.controller.ts';
 import { AccountsController } from './accounts/accounts.controller.ts';
+import { ClosedAccountsController } from './accounts/closed-accounts.controller.ts';
 import { ChecksController } from './checks/checks.controller.ts';
 import { ConsoleController } from './console/console.controller.ts';
 import { DuplicatesController } from './duplicates/duplicates.controller.ts';
@@ -28,6 +29,7 @@ import { WebhooksController } from './webhooks/webhooks.controller.ts';
 const RESOURCES = [
   AboutController,
   AccountsController,
+  ClosedAccountsController,
   KeysController,
   ChecksController,
   ReservationsController,

@@ -8,7 +8,7 @@ import { Writes } from '../../libs/operations/writes.ts';
 import { Fault, systemCause } from '../../libs/telemetry/fault.ts';
 import { ApiModule } from './api.module.ts';
 import { identifyCaller, RolesGuard } from './http/api-keys.ts';
-import { forBrowsers } from './http/browser-headers.ts';
+import { forBrowsers, uncached } from './http/browser-headers.ts';
 import { ErrorsFilter } from './http/errors.filter.ts';
 import { jsonBody } from './http/json-body.ts';
 import { observe } from './http/observe.ts';
@@ -33,7 +33,7 @@ export async function startApi(services: Services, { probesOnly }: { probesOnly:
   });
   app.disable('x-powered-by').disable('etag').use(observe(services.log));
   if (services.config.signUp) admitBrowsers(app, services.config.signUp);
-  app.use('/console', forBrowsers);
+  app.use('/console', forBrowsers).use('/v1', uncached);
   app.use(identifyCaller(services.settings, services.config)).useGlobalGuards(new RolesGuard());
   app.use(jsonBody).useGlobalPipes(new SchemaPipe()).useGlobalFilters(new ErrorsFilter());
   if (!probesOnly) {

@@ -5,10 +5,12 @@ import type { Account, Reservation } from '../../libs/model/account.ts';
 import type { FeedEvent } from '../../libs/model/event.ts';
 import type { Refusal } from '../../libs/model/outcome.ts';
 import type { CheckResult } from '../../libs/registry/dry-run.ts';
+import type { ListMatches } from '../../libs/registry/list-matches.ts';
 import type { Duplicate } from '../../libs/store/duplicates.ts';
 import type { ConflictCode } from '../../workflows/contract.ts';
 import type { KeyTypeView } from './about/about.controller.ts';
 import type { ChangeBody, CreateBody, RestoreBody } from './accounts/accounts.schemas.ts';
+import type { ClosedAccountView } from './accounts/closed-accounts.controller.ts';
 import type { ChecksController } from './checks/checks.controller.ts';
 import type { Caller } from './http/api-keys.ts';
 import type { provisionCallSchema, provisionResultSchema } from './http/outgoing.ts';
@@ -40,6 +42,7 @@ export type Agreement = [
   Holds<SameFields<Client.NewVerification, StartBody>>,
   Holds<SameFields<Client.Verification, z.output<typeof attemptSchema>>>,
   Holds<SameFields<Client.Account, Account>>,
+  Holds<SameFields<Client.ClosedAccount, ClosedAccountView>>,
   Holds<SameFields<Client.CheckResult, CheckResult>>,
   Holds<SameFields<Client.Reservation, Reservation>>,
   Holds<SameFields<Client.Operation, OperationView>>,
@@ -51,6 +54,7 @@ export type Agreement = [
   Holds<SameFields<Client.Caller, Caller>>,
   Holds<SameFields<Client.KeyType, KeyTypeView>>,
   Holds<SameFields<Client.List, ListView>>,
+  Holds<SameFields<Client.ListMatches, ListMatches>>,
   Holds<SameFields<Client.ProvisionCall, z.output<typeof provisionCallSchema>>>,
   Holds<SameFields<Client.ProvisionResult, z.output<typeof provisionResultSchema>>>,
   Holds<SameFields<Client.Page<string>, Page<string>>>,

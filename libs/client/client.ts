@@ -5,6 +5,7 @@ import type {
   Caller,
   Check,
   CheckResult,
+  ClosedAccount,
   DibsEvent,
   Duplicate,
   KeyExplanation,
@@ -12,6 +13,7 @@ import type {
   KeyType,
   Link,
   List,
+  ListMatches,
   NewAccount,
   NewReservation,
   NewVerification,
@@ -91,6 +93,10 @@ export class DibsClient {
       this.#http.write<Account>({ method: 'POST', path: ['accounts'], body }, options),
 
     get: (id: string, options?: CallOptions) => this.#http.find<Account>(['accounts', id], options),
+
+    /** What is left of a closed or erased account. */
+    getClosed: (id: string, options?: CallOptions) =>
+      this.#http.find<ClosedAccount>(['closed-accounts', id], options),
 
     /** The owner of a key, by any of its spellings. */
     find: async (key: KeyQuery, options?: CallOptions) => {
@@ -297,6 +303,13 @@ export class DibsClient {
 
     entries: (list: string, query?: PageQuery, options?: CallOptions) =>
       this.#items<{ value: string }>(['lists', list, 'entries'], query, options),
+
+    /** Finds entries by any spelling, and says whether the value would work as a new one. */
+    match: (list: string, value: string, options?: CallOptions) =>
+      this.#http.read<ListMatches>(
+        { method: 'GET', path: ['lists', list, 'matches'], query: { value } },
+        options,
+      ),
 
     add: (list: string, value: string, options?: WriteOptions) =>
       this.#http.write({ method: 'PUT', path: ['lists', list, 'entries', value] }, options),

@@ -33,6 +33,12 @@ export interface Account {
   updatedAt: string;
 }
 
+/** What is left of an account that is not open. `keys` has those that a restore would give back. */
+export interface ClosedAccount extends Account {
+  /** Absent unless it is erased. */
+  erased?: boolean;
+}
+
 /** What every write that gives an account keys may say. */
 export interface Taking {
   /** Lets the request take the keys that this reservation holds. */
@@ -248,11 +254,20 @@ export interface KeyType {
   scoped: boolean;
   public: boolean;
   sharesWith?: string;
+  /** How many of them an account can have. Absent if only one. */
+  upTo?: number;
 }
 
 export interface List {
   name: string;
   rules: { field: string; mustBeIn: boolean }[];
+}
+
+export interface ListMatches {
+  /** The entries that a value matches, each with the field of the rule by which it does. */
+  matches: { entry: string; field?: string }[];
+  /** For each rule under which the value would not work as an entry, why not. */
+  flaws: { field: string; message: string }[];
 }
 
 export interface Page<Item> {

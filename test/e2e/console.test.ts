@@ -1,19 +1,29 @@
-/* global axe, document */
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { launchBrowser } from '../support/browser.ts';
+// What support does: search, an account's page, duplicates and lists. console-systems.test.ts has the operator's pages.
+import {
+  apiKeys,
+  audit,
+  button,
+  buttons,
+  card,
+  confirm,
+  dialog,
+  fact,
+  focused,
+  notices,
+  open,
+  page,
+  press,
+  search,
+  shows,
+  type,
+  useConsole,
+} from '../support/console.ts';
 import { startDibs } from '../support/dibs.ts';
-import { ROOT } from '../support/process.ts';
 import { startReceiver } from '../support/receiver.ts';
-import { until } from '../support/until.ts';
 
-const AXE = readFileSync(`${ROOT}node_modules/axe-core/axe.min.js`, 'utf8');
-const DESKTOP = { width: 1100, height: 760 };
-const PHONE = { width: 360, height: 740 };
-
-let dibs, provisioner, webhook, browser, page, complaints;
+let dibs, provisioner;
 beforeAll(async () => {
-  [provisioner, webhook, browser] = await Promise.all([startReceiver(), startReceiver(), launchBrowser()]);
+  provisioner = await startReceiver();
   const config = {
     keys: {
       email: { kind: 'email', upTo: 3 },
@@ -22,311 +32,499 @@ beforeAll(async () => {
       name: { kind: 'name' },
       seat: { kind: 'composite', parts: { row: 'exact', number: 'exact' }, scoped: true, retain: '1d' },
     },
-    rules: [{ field: 'keys.username', notIn: 'banned' }],
-    provision: [{ name: 'billing', ...provisioner.endpoint }],
-    webhooks: [webhook.endpoint],
-    apiKeys: [
-      { name: 'reports', key: 'read-key', role: 'read' },
-      { name: 'shop', key: 'write-key', role: 'write' },
-      { name: 'support', key: 'admin-key', role: 'admin' },
+    rules: [
+      { field: 'keys.username', notIn: 'banned' },
+      { field: 'keys.username', notIn: 'slurs', match: 'similar' },
+      { field: 'keys.email.domain', notIn: 'disposable' },
     ],
+    provision: [{ name: 'billing', ...provisioner.endpoint }],
+    apiKeys,
   };
   dibs = await startDibs({ config });
 });
-afterAll(() => Promise.all([browser.close(), dibs.close(), provisioner.close(), webhook.close()]));
-
-beforeEach(async () => {
-  complaints = [];
-  page = await browser.newPage({ viewport: DESKTOP });
-  page.setDefaultTimeout(10_000);
-  page.on('pageerror', (error) => complaints.push(error.message));
-  page.on('console', (line) => line.text().startsWith('Failed to load') || complaints.push(line.text()));
-  page.on('request', (request) => {
-    if (!/^\/(console|v1)\b/.test(request.url().slice(dibs.url.length))) complaints.push(request.url());
-  });
-});
-afterEach(async () => {
-  provisioner.reset();
-  await page.close();
-  expect(complaints).toEqual([]);
-});
+afterAll(() => Promise.all([dibs.close(), provisioner.close()]));
+afterEach(() => void provisioner.reset());
+useConsole(() => dibs.url);
 
 const AS_SHOP = { Authorization: 'Bearer write-key' };
-const shows = (text) => page.getByText(text).first().waitFor();
-const card = (text) => page.getByRole('article').filter({ hasText: text }).first();
-const buttons = () => page.getByRole('article').getByRole('button').allTextContents();
-const fact = (within, term) => within.locator(`dt:text-is("${term}") + dd`).innerText();
-const settled = () => page.locator('main[aria-busy=false]').waitFor();
+const STALE = 'This has changed since the page showed it, so nothing was done.';
+const read = async (id) => (await dibs.get(`/v1/accounts/${id}`)).body;
+const explain = async (type, value) =>
+  (await dibs.get(`/v1/keys?${new URLSearchParams({ type, value })}`)).body;
+const entriesOf = async (list) => (await dibs.all(`/v1/lists/${list}/entries`)).map(({ value }) => value);
+const keyField = (name) => dialog().locator(`[name="keys.${name}"]`);
+const findAccount = (text) => () => page.getByLabel('Any key of that account').fill(text);
 
-async function type(label, text) {
-  await page.getByLabel(label).fill(text);
-  await page.keyboard.press('Enter');
-}
+describe('the frame', () => {
+  test('asks for a key, keeps it for the tab alone, and forgets it', async () => {
+    const answer = await page.goto(`${dibs.url}/console/`);
+    expect(answer.headers()['content-security-policy']).toMatch(/default-src 'none'.*trusted-types 'none'/);
+    expect((await dibs.get('/v1/me')).headers['cache-control']).toBe('no-store');
+    for (const wrong of ['wrong', 'ключ']) {
+      await type('API key', wrong);
+      await shows('Dibs does not know this key.', page.getByRole('alert'));
+    }
+    await audit('sign-in');
+    await type('API key', 'admin-key');
+    await shows('Stuck webhooks');
+    await page.reload();
+    await shows('support');
+    await audit('home');
+    expect(await page.context().storageState()).toEqual({ cookies: [], origins: [] });
 
-async function open(role, view = '') {
-  await page.goto(`${dibs.url}/console#/${view}`);
-  await type('API key', `${role}-key`);
-  await page.getByRole('button', { name: 'Sign out' }).waitFor();
-}
+    await button('Sign out').click();
+    await page.getByLabel('API key').waitFor();
+    expect(await page.evaluate(() => sessionStorage.length)).toBe(0);
+  });
 
-async function search(text) {
-  const before = await page.locator('main h1').elementHandle();
-  await type('Any spelling', text);
-  await before.waitForElementState('hidden');
-}
+  test('asks before what cannot be undone, and works by keyboard alone', async () => {
+    const { id } = await dibs.register({ username: 'brief' });
+    await dibs.delete(`/v1/accounts/${id}`);
+    await open('admin', 'search?q=brief');
+    for (let tabs = 0; tabs < 6 && (await focused()) !== 'End the retention'; tabs++) await press('Tab');
 
-/** Presses a button that asks first, and answers. */
-async function confirm(within, name, fillIn) {
-  await within.getByRole('button', { name, exact: true }).click();
-  await fillIn?.();
-  await page.getByRole('dialog').getByRole('button', { name, exact: true }).click();
-}
+    await press('Enter');
+    expect(await focused()).toBe('Go back');
+    await press('Escape');
+    expect([await focused(), await dibs.isFree({ username: 'brief' })]).toEqual(['End the retention', false]);
+    await press('Enter', 'Tab', 'Enter');
+    await notices('The retention of brief has ended.');
+    expect(await dibs.isFree({ username: 'brief' })).toBe(true);
+  });
 
-/** Runs axe on the page as it is, light on a desktop and dark on a phone. TEST_SCREENSHOTS names a folder for pictures. */
-async function audit(name) {
-  await settled();
-  await page.evaluate(AXE);
-  for (const [colorScheme, viewport] of Object.entries({ dark: PHONE, light: DESKTOP })) {
-    await page.emulateMedia({ colorScheme });
-    await page.setViewportSize(viewport);
-    const { violations } = await page.evaluate(() =>
-      axe.run({ preload: false, resultTypes: ['violations'] }),
-    );
-    expect(violations.map(({ id, nodes }) => [name, colorScheme, id, nodes[0].html])).toEqual([]);
-    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(viewport.width);
-    const folder = process.env.TEST_SCREENSHOTS;
-    if (folder)
-      await page.screenshot({ path: join(folder, `console-${name}-${colorScheme}.png`), fullPage: true });
-  }
-}
+  test('a second Enter goes back, also where the question has fields', async () => {
+    const { id } = await dibs.register({ username: 'twice' });
+    await open('admin', `account?id=${id}`);
+    await button('Erase account').focus();
+    await press('Enter');
+    await shows(`Erase the account twice (${id})?`, dialog());
+    await press('Enter');
+    await dialog().waitFor({ state: 'detached' });
+    expect(await read(id)).toMatchObject({ version: 1 });
+  });
 
-test('asks for a key, keeps it for the tab alone, and forgets it', async () => {
-  const answer = await page.goto(`${dibs.url}/console/`);
-  expect(answer.headers()['content-security-policy']).toMatch(/default-src 'none'.*trusted-types 'none'/);
-  for (const wrong of ['wrong', 'ключ']) {
-    await type('API key', wrong);
-    await page.getByRole('alert').getByText('Dibs does not know this key.').waitFor();
-  }
-  await audit('sign-in');
-  await type('API key', 'admin-key');
-  await shows('Stuck webhooks');
-  await page.reload();
-  await shows('support');
-  await audit('home');
-  expect(await page.context().storageState()).toEqual({ cookies: [], origins: [] });
+  test('tells of a refusal that comes after Escape', async () => {
+    const { id } = await dibs.register({ username: 'hasty' });
+    await open('write', `account?id=${id}`);
+    const held = provisioner.hold(({ action }) => action === 'update');
+    await confirm(page, 'Edit keys', () => keyField('username').fill('hastier'));
+    await held.arrived;
+    await press('Escape');
+    held.release([422, { refusal: [{ field: 'keys.username', code: 'odd', message: 'Too hasty.' }] }]);
+    await notices('username: Too hasty.');
+    await audit('notice');
+  });
 
-  await page.getByRole('button', { name: 'Sign out' }).click();
-  await page.getByLabel('API key').waitFor();
-  expect(await page.evaluate(() => sessionStorage.length)).toBe(0);
-});
+  test('writes on a page that is served over plain HTTP, which has no randomUUID', async () => {
+    await page.addInitScript(() => {
+      Object.defineProperty(globalThis, 'isSecureContext', { value: false });
+      delete Crypto.prototype.randomUUID;
+    });
+    await open('admin', 'lists?name=disposable');
+    await type('New entry', 'plain.example');
+    await notices('Added plain.example.');
+  });
 
-test('says why a name cannot be had, by any spelling, and hands it to another account', async () => {
-  const keys = { username: 'mira', email: ['mira@example.com', 'mira@work.example'], name: 'Mira Kovač' };
-  await dibs.post(
-    '/v1/accounts',
-    { id: 'u-1042', keys, verified: ['email'], data: { plan: 'team' } },
-    AS_SHOP,
-  );
-  await dibs.patch('/v1/accounts/u-1042', { keys: { username: 'mira.k' } }, AS_SHOP);
-  const heir = await dibs.register({ username: 'heir' });
-  await open('admin');
+  test.each([
+    ['read', []],
+    ['write', ['Edit keys', 'Close account', 'Erase account']],
+    [
+      'admin',
+      ['Give to an account', 'End the retention', 'Edit keys', 'Merge', 'Close account', 'Erase account'],
+    ],
+  ])('offers a key with the role %s only what it may do', async (role, offered) => {
+    const { id } = await dibs.register({ username: `was-${role}` });
+    await dibs.patch(`/v1/accounts/${id}`, { keys: { username: `is-${role}` } });
+    await open(role, `search?q=was-${role}`);
+    expect(await buttons()).toEqual(offered);
+    await page.getByRole('link', { name: 'Lists' }).click();
+    await shows('keys.username must not be in this list.');
+    expect(await page.getByLabel('New entry').count()).toBe(role === 'admin' ? 1 : 0);
+  });
 
-  await search('rnira');
-  expect(await fact(card('rnira'), 'Why')).toMatch(/too similar/);
-  expect(await card('rnira').locator('mark').allTextContents()).toEqual(['m']);
-  await audit('similar');
-
-  await search(' ＭＩＲＡ');
-  expect(await page.getByRole('article').count()).toBe(2);
-  expect(await fact(card('username'), 'Retained for')).toBe('u-1042');
-  expect(await fact(card('username'), 'Until')).toContain('in 7 days');
-  expect(await card('account u-1042').getByRole('listitem').allInnerTexts()).toEqual([
-    expect.stringMatching(/^Changed.*by shop/s),
-    expect.stringMatching(/^Created.*by shop/s),
-  ]);
-  await search('Mira');
-  await audit('search');
-
-  await confirm(page, 'Give to an account', () => page.getByLabel(/^Account id/).fill('nobody'));
-  await page.getByRole('dialog').getByText('No open account has this id.').waitFor();
-  await audit('dialog');
-  await page.getByLabel(/^Account id/).fill(heir.id);
-  await page.keyboard.press('Enter');
-  await shows('Overrode: retained');
-  expect(await fact(card('username'), 'Former owners')).toContain('u-1042');
-  expect(await dibs.owner('username', 'mira')).toMatchObject({
-    id: heir.id,
-    keys: { username: { value: 'Mira' } },
+  test('says so when Dibs does not answer, and tries again', async () => {
+    await open('read');
+    await page.context().setOffline(true);
+    await page.getByRole('link', { name: 'Operations', exact: true }).click();
+    await shows('Dibs did not answer.');
+    await page.context().setOffline(false);
+    await button('Try again').click();
+    await shows('Every operation has finished.');
   });
 });
 
-test('asks before what cannot be undone, and works by keyboard alone', async () => {
-  const { id } = await dibs.register({ username: 'brief' });
-  await dibs.delete(`/v1/accounts/${id}`);
-  await open('admin', 'search?q=brief');
-  const press = async (...keys) => {
-    for (const key of keys) await page.keyboard.press(key);
-  };
-  const focused = () => page.evaluate(() => document.activeElement.textContent);
-  for (let tabs = 0; tabs < 6 && (await focused()) !== 'End the retention'; tabs++) await press('Tab');
+describe('search', () => {
+  test('says why a name cannot be had, by any spelling, and hands it to another account', async () => {
+    const keys = { username: 'mira', email: ['mira@example.com', 'mira@work.example'], name: 'Mira Kovač' };
+    await dibs.post(
+      '/v1/accounts',
+      { id: 'u-1042', keys, verified: ['email'], data: { plan: 'team' } },
+      AS_SHOP,
+    );
+    await dibs.patch('/v1/accounts/u-1042', { keys: { username: 'mira.k' } }, AS_SHOP);
+    const heir = await dibs.register({ username: 'heir' });
+    await open('admin');
 
-  await press('Enter');
-  expect(await focused()).toBe('Go back');
-  await press('Escape');
-  expect([await focused(), await dibs.isFree({ username: 'brief' })]).toEqual(['End the retention', false]);
-  await press('Enter', 'Tab', 'Enter');
-  await page.getByRole('status').getByText('The retention has ended.').waitFor();
-  expect(await dibs.isFree({ username: 'brief' })).toBe(true);
+    await search('rnira');
+    expect(await fact(card('rnira'), 'Why')).toMatch(/too similar/);
+    expect(await card('rnira').locator('mark').allTextContents()).toEqual(['m']);
+    await audit('similar');
+
+    await search(' ＭＩＲＡ');
+    expect(await page.getByRole('article').count()).toBe(2);
+    expect(await fact(card('username'), 'Retained for')).toBe('u-1042');
+    expect(await fact(card('username'), 'Until')).toContain('in 7 days');
+    expect(await card('account u-1042').locator('.timeline li').allInnerTexts()).toEqual([
+      expect.stringMatching(/^Changed.*by shop/s),
+      expect.stringMatching(/^Created.*by shop/s),
+    ]);
+    await search('Mira');
+    await audit('search');
+
+    await confirm(page, 'Give to an account', findAccount('nobody'));
+    await shows('No open account has this key or id.', dialog());
+    await type('Any key of that account', 'HEIR');
+    await page.getByLabel('Replace its username heir').check();
+    await type('Spelled as', 'Myra');
+    await shows('That spelling is another key.', dialog());
+    await audit('give');
+    await type('Spelled as', 'mira');
+    await shows('Set aside a retention');
+    expect(await fact(card('username'), 'Former owners')).toContain('u-1042');
+    expect(await read(heir.id)).toMatchObject({ keys: { username: { value: 'mira' } } });
+  });
+
+  test('adds a given address beside the verified primary, and not as it was searched for', async () => {
+    const giver = await dibs.register({ email: 'spare@example.com' });
+    await dibs.delete(`/v1/accounts/${giver.id}?retainSeconds=600`);
+    const { id } = await dibs.register({ email: 'main@example.com' }, { verified: ['email'] });
+    await open('admin', 'search?q=SPARE@example.com');
+    await confirm(page, 'Give to an account', findAccount('main@example.com'));
+    await button('Give').click();
+    await notices('has spare@example.com now.');
+    expect((await read(id)).keys.email).toMatchObject({
+      value: 'main@example.com',
+      verified: true,
+      others: [{ value: 'spare@example.com', verified: false }],
+    });
+  });
+
+  test('gives a retained key only within its scope', async () => {
+    const seat = { row: 'A', number: '1' };
+    await dibs.delete(`/v1/accounts/${(await dibs.register({ seat }, { scope: 'hall' })).id}`);
+    for (const id of ['hall', 'annex']) await dibs.register({ name: `Guest ${id}` }, { id, scope: id });
+    await open('admin', `search?${new URLSearchParams({ q: JSON.stringify(seat), scope: 'hall' })}`);
+    await confirm(page, 'Give to an account', findAccount('annex'));
+    await shows('That account is in another scope.');
+    await type('Any key of that account', 'hall');
+    await button('Give').click();
+    await notices('hall has');
+    expect((await dibs.owner('seat', JSON.stringify(seat), 'hall')).id).toBe('hall');
+  });
+
+  test('does not end a retention that began after the page was shown', async () => {
+    await dibs.delete(`/v1/accounts/${(await dibs.register({ username: 'relay' })).id}`);
+    await open('admin', 'search?q=relay');
+    await dibs.delete(
+      `/v1/accounts/${(await dibs.register({ username: 'relay' }, { override: ['retained'] })).id}`,
+    );
+    await confirm(page, 'End the retention');
+    await shows(STALE, dialog());
+    expect((await explain('username', 'relay')).state).toBe('retained');
+  });
+
+  test('names the reserved name, and every list and entry that bans a key', async () => {
+    await dibs.post('/v1/lists/banned/entries', { values: ['Admin'] });
+    await dibs.post('/v1/lists/slurs/entries', { values: ['troll', 'adrnin'] });
+    await dibs.post('/v1/lists/disposable/entries', { values: ['*.burner.example'] });
+    await open('read');
+    const why = async (text) => {
+      await search(text);
+      return (await fact(card('refused'), 'Why')).split(/\n+/);
+    };
+    expect(await why('tro11')).toEqual(['The list slurs bans it, with the entry troll.']);
+    expect(await why('bob@mx.burner.example')).toEqual([
+      'The list disposable bans it, with the entry *.burner.example.',
+    ]);
+    expect(await why('admin')).toEqual([
+      'It is reserved, as admin.',
+      'The list banned bans it, with the entry Admin.',
+      'The list slurs bans it, with the entry adrnin.',
+    ]);
+    await audit('banned');
+  });
+
+  test('shows a refusal in plain view, and no green "free" from another type', async () => {
+    await open('read');
+    const refusals = [
+      ['zorа', 'username', /refused/],
+      ['@zora', 'username', /refused/],
+      ['{"row":"Z","number":"9"}', 'seat', /Fill in Scope/],
+    ];
+    for (const [text, keyType, refusal] of refusals) {
+      await search(text);
+      expect(await fact(page, keyType)).toMatch(refusal);
+      expect(await page.locator('main .good, main details').count()).toBe(0);
+    }
+    await audit('free');
+  });
+
+  test('lists a scope', async () => {
+    for (const id of ['acme-1', 'acme-2']) await dibs.register({ username: id }, { id, scope: 'acme' });
+    await open('read');
+    await type('Scope', 'acme');
+    await shows('Accounts in the scope acme');
+    expect(await page.locator('.rows .heading').allInnerTexts()).toEqual(['acme-1', 'acme-2']);
+    await audit('scope');
+  });
 });
 
-test('closes, restores and erases an account, whose stored text stays text', async () => {
-  const markup = '<img/src=x/onerror=alert(1)>';
-  const id = `${markup}?#%`;
-  const seat = { row: markup, number: '7' };
-  await dibs.register({ username: 'phoenix', seat }, { id, scope: markup, data: { [markup]: markup } });
-  await open('admin');
-  await page.getByLabel('Scope').fill(markup);
-  await search(JSON.stringify(seat));
-  expect(await fact(card('seat'), 'Holder')).toBe(id);
-  await search(id);
-  expect(await fact(card('phoenix'), 'Scope')).toBe(markup);
-  expect(await page.locator('main img').count()).toBe(0);
+describe('an account', () => {
+  test('is found by the beginning of a mistyped email, which is then corrected', async () => {
+    const { id } = await dibs.register({ email: 'tomas.berg@exmaple.com', username: 'tberg' });
+    await open('write', 'search?q=Tomas.Be');
+    await audit('prefix');
+    await page.getByRole('link', { name: id }).click();
+    await confirm(page, 'Edit keys');
+    await shows('You have changed nothing.');
+    await keyField('email').fill('tomas.berg@example.com\ntomas');
+    await button('Save').click();
+    await shows(/^email: /, dialog().getByRole('alert'));
+    await audit('edit');
+    await keyField('email').fill('tomas.berg@example.com\n\ntomas@work.example');
+    await page.getByLabel('Mark every email').check();
+    await keyField('username').fill('');
+    await button('Save').click();
+    await notices('Saved its');
+    expect((await read(id)).keys).toEqual({
+      email: expect.objectContaining({
+        value: 'tomas.berg@example.com',
+        verified: true,
+        others: [expect.objectContaining({ value: 'tomas@work.example' })],
+      }),
+    });
+  });
 
-  await confirm(page, 'Close account');
-  await shows('an account that is closed');
-  await confirm(page, 'Restore');
-  await page.getByText('Restored', { exact: true }).waitFor();
-  expect((await dibs.owner('username', 'phoenix')).id).toBe(id);
-  await confirm(page, 'Erase account', () => page.getByLabel('Keep its username').check());
-  await shows('an account that is erased');
-  expect(await buttons()).toEqual([]);
-  expect((await dibs.get('/v1/keys?type=username&value=phoenix')).body.state).toBe('retained');
+  test('is closed, restored and erased, and its stored text stays text', async () => {
+    const markup = '<img/src=x/onerror=alert(1)>';
+    const id = `${markup}?#%`;
+    const seat = { row: markup, number: '7' };
+    const keys = { username: 'phoenix', seat, email: 'phoenix@example.com' };
+    await dibs.register(keys, { id, scope: markup, data: { [markup]: markup } });
+    await open('admin');
+    await page.getByLabel('Scope').fill(markup);
+    await search(JSON.stringify(seat));
+    expect(await fact(card('seat'), 'Holder')).toBe(id);
+    await search(id);
+    expect(await fact(card('phoenix'), 'Scope')).toBe(markup);
+    expect(await page.locator('main img').count()).toBe(0);
+
+    await confirm(page, 'Close account');
+    await shows('It is closed, and still retains these keys');
+    await confirm(page, 'Restore', async () => {
+      await shows('Dibs no longer has its email.', dialog());
+      await audit('restore');
+      await keyField('email').fill('phoenix@example.com\nash@example.com');
+      await page.getByLabel('Mark every email').check();
+    });
+    await notices(/is open again\.$/);
+    expect(await dibs.owner('username', 'phoenix')).toMatchObject({
+      id,
+      keys: { seat: { value: seat }, email: { verified: true, others: [{ value: 'ash@example.com' }] } },
+    });
+    await confirm(page, 'Erase account', () => page.getByLabel('Keep its username').check());
+    await shows('Its keys and its data have been erased.');
+    expect(await buttons()).toEqual([]);
+    expect((await explain('username', 'phoenix')).state).toBe('retained');
+    const left = (await dibs.get(`/v1/closed-accounts/${encodeURIComponent(id)}`)).body;
+    expect([left.erased, left.keys, left.data, left.scope]).toEqual([true, {}, {}, null]);
+  });
+
+  test.each(['Close account', 'Erase account', 'Edit keys'])(
+    'refuses "%s" once it has changed',
+    async (action) => {
+      const { id } = await dibs.register({ name: `Moving ${action}` });
+      await open('write', `account?id=${id}`);
+      await dibs.patch(`/v1/accounts/${id}`, { data: { plan: 'paid' } });
+      await confirm(page, action, () => action === 'Edit keys' && keyField('name').fill('Moved'));
+      await shows(STALE, dialog());
+      expect(await read(id)).toMatchObject({ version: 2 });
+      await button('Go back').click();
+      await shows('paid');
+    },
+  );
+
+  test('is not erased from a page that still shows it as closed', async () => {
+    const { id } = await dibs.register({ username: 'lazarus' });
+    await dibs.delete(`/v1/accounts/${id}`);
+    await open('admin', `account?id=${id}`);
+    await dibs.post(`/v1/accounts/${id}/restore`, {});
+    await confirm(page, 'Erase account');
+    await shows(STALE, dialog());
+    expect([(await read(id)).id, (await dibs.get(`/v1/closed-accounts/${id}`)).status]).toEqual([id, 404]);
+  });
+
+  test('warns that a name whose retention has lapsed is not kept', async () => {
+    const { id } = await dibs.register({ username: 'lapsing' });
+    await dibs.delete(`/v1/accounts/${id}`);
+    await open('admin', `account?id=${id}`);
+    await dibs.delete('/v1/retentions?type=username&value=lapsing');
+    await confirm(page, 'Erase account', () => page.getByLabel('Keep its username').check());
+    await notices('Its username was no longer retained, and could not be kept.');
+
+    const lapsed = await dibs.register({ username: 'lapsed' });
+    await dibs.delete(`/v1/accounts/${lapsed.id}?retainSeconds=0`);
+    await page.goto(`${dibs.url}/console#/account?id=${lapsed.id}`);
+    await button('Erase account').click();
+    await shows('Its username is no longer retained, so it cannot be kept.', dialog());
+    expect(await page.getByLabel('Keep its username').count()).toBe(0);
+  });
 });
 
-test('gives a retained key only within its scope', async () => {
-  const seat = { row: 'A', number: '1' };
-  await dibs.delete(`/v1/accounts/${(await dibs.register({ seat }, { scope: 'hall' })).id}`);
-  for (const id of ['hall', 'annex']) await dibs.register({ name: `Guest ${id}` }, { id, scope: id });
-  await open('admin', `search?${new URLSearchParams({ q: JSON.stringify(seat), scope: 'hall' })}`);
-  await confirm(page, 'Give to an account', () => page.getByLabel(/^Account id/).fill('annex'));
-  await shows('That account is in another scope.');
-  await type(/^Account id/, 'hall');
-  await shows('The account has the key now.');
-  expect((await dibs.owner('seat', JSON.stringify(seat), 'hall')).id).toBe('hall');
-});
-
-test('does not close an account that has changed since it was shown', async () => {
-  const { id } = await dibs.register({ username: 'moving' });
-  await open('write', `account?id=${id}`);
-  await dibs.patch(`/v1/accounts/${id}`, { data: { plan: 'paid' } });
-  await confirm(page, 'Close account');
-  await page
-    .getByRole('dialog')
-    .getByRole('alert')
-    .getByText(/changed/)
-    .waitFor();
-  expect((await dibs.get(`/v1/accounts/${id}`)).status).toBe(200);
-});
-
-test.each([
-  ['read', []],
-  ['write', ['Close account', 'Erase account']],
-  ['admin', ['Give to an account', 'End the retention', 'Close account', 'Erase account']],
-])('offers a key with the role %s only what it may do', async (role, offered) => {
-  const { id } = await dibs.register({ username: `was-${role}` });
-  await dibs.patch(`/v1/accounts/${id}`, { keys: { username: `is-${role}` } });
-  await open(role, `search?q=was-${role}`);
-  expect(await buttons()).toEqual(offered);
-  await page.getByRole('link', { name: 'Lists' }).click();
-  await shows('keys.username must not be in this list.');
-  expect(await page.getByLabel('New entry').count()).toBe(role === 'admin' ? 1 : 0);
-});
-
-test('shows a stuck operation with its cause, cancels it, and abandons it', async () => {
-  provisioner.answer = () => 503;
-  const { body } = await dibs.post('/v1/accounts', { keys: { username: 'noor' } }, { Prefer: 'wait=0' });
-  const operation = async () => (await dibs.get(`/v1/operations/${body.id}`)).body;
-  await until(async () => (await operation()).lastError);
-  await open('admin', 'operations');
-  expect(await fact(card('noor'), 'Provisioner')).toBe('billing');
-  expect(await fact(card('noor'), 'Cause')).toContain('HTTP 503');
-  expect(await page.getByText('Open in Temporal').getAttribute('href')).toBe((await operation()).workflowUrl);
-  await audit('operations');
-
-  await confirm(page, 'Cancel and undo');
-  await shows('Undoing');
-  expect(await buttons()).toEqual(['Abandon']);
-  await confirm(page, 'Abandon', () => page.getByLabel('Reason').fill('Billing is gone'));
-  await shows('Every operation has finished.');
-  expect(await dibs.isFree({ username: 'noor' })).toBe(true);
-});
-
-test('sets duplicates side by side with their differences marked, to keep or discard', async () => {
-  await dibs.register({ name: 'Paula Marsh', username: 'paula' });
-  const imitator = await dibs.register({ name: 'Pаula Marsh', username: 'pmarsh' });
-  await dibs.register({ email: ['lee@example.com', 'lee.wong@gmail.com'] });
-  const alias = await dibs.register({ email: 'leewong+shop@gmail.com' });
-  await dibs.temporal.workflow.execute('scanForDuplicates', { taskQueue: 'dibs', workflowId: 'scan' });
-  await open('admin', 'duplicates');
-  expect(await card('Similar email').locator('mark').allTextContents()).toEqual(['.', '+shop']);
-  expect(await card('Similar name').innerText()).toContain('а (U+0430)');
-  await audit('duplicates');
-
-  await confirm(card('Similar email'), 'Keep both');
-  await card('Similar email').waitFor({ state: 'detached' });
-  await confirm(card('Similar name'), 'Discard the later');
-  await shows('There are no open cases.');
-  const statuses = [alias, imitator].map(async ({ id }) => (await dibs.get(`/v1/accounts/${id}`)).status);
-  expect(await Promise.all(statuses)).toEqual([200, 404]);
-});
-
-test('edits a list, however long, and names it as the reason for a refusal', async () => {
-  await open('admin', 'lists');
-  for (const entry of ['villain', 'a/b?<i>']) {
-    await type('New entry', entry);
-    await page.getByRole('listitem').getByText(entry).waitFor();
+describe('two accounts of one person', () => {
+  async function startMerge(name, otherKeys) {
+    const into = await dibs.register(
+      { username: name, email: `${name}@example.com` },
+      { verified: ['email'] },
+    );
+    const from = await dibs.register(
+      { email: `${name}@work.example`, ...otherKeys },
+      { verified: ['email'] },
+    );
+    await open('admin', `account?id=${into.id}`);
+    await confirm(page, 'Merge', findAccount(`${name}@work.example`));
+    await shows('Will be closed');
+    return { into, from };
   }
-  await audit('lists');
-  await page.getByRole('button', { name: 'Remove a/b?<i>' }).click();
-  await page.getByRole('listitem').getByText('a/b').waitFor({ state: 'detached' });
-  expect(await dibs.all('/v1/lists/banned/entries')).toEqual([{ value: 'villain' }]);
 
-  await dibs.sql(`INSERT INTO list_entries SELECT 'banned', 'spam' || n FROM generate_series(100, 219) n`);
-  await page.reload();
-  await page.getByRole('button', { name: 'Show more' }).click();
-  await shows('villain');
-  expect(await page.getByRole('listitem').count()).toBe(121);
-  await type('Start the list at', 'spam219');
-  await page.getByText('spam100').waitFor({ state: 'detached' });
-  expect(await page.locator('li bdi').allTextContents()).toEqual(['spam219', 'villain']);
+  test('are merged, and a key that finds no place stays retained', async () => {
+    const { into, from } = await startMerge('ines', { username: 'ines.at.work', name: 'Inês Prado' });
+    await audit('merge');
+    await confirm(page, 'Merge', async () => {
+      expect(await fact(dialog(), 'Stays retained, for nobody else')).toBe('ines.at.work');
+      await audit('merge-question');
+    });
+    await notices(`Merged ${from.id} into ${into.id}.`);
+    expect((await read(into.id)).keys).toMatchObject({
+      username: { value: 'ines' },
+      name: { value: 'Inês Prado' },
+      email: {
+        value: 'ines@example.com',
+        verified: true,
+        others: [{ value: 'ines@work.example', verified: true }],
+      },
+    });
+    const left = await explain('username', 'ines.at.work');
+    expect([left.state, new Date(left.until).getFullYear() - new Date().getFullYear() > 90]).toEqual([
+      'retained',
+      true,
+    ]);
+  });
 
-  await page.goto(`${dibs.url}/console#/search?q=Villain`);
-  expect(await fact(card('villain'), 'Why')).toMatch(/not allowed/);
+  test('a merge that a system refuses half way says so, loses no key, and can be finished', async () => {
+    const { into } = await startMerge('omar');
+    provisioner.answer = ({ action }) => (action === 'update' ? 422 : 204);
+    await confirm(page, 'Merge');
+    await notices('is closed, and its keys stay retained until they have moved.');
+    expect((await explain('email', 'omar@work.example')).state).toBe('retained');
+    provisioner.reset();
+    await confirm(page, 'Merge');
+    await notices('Merged');
+    expect((await dibs.owner('email', 'omar@work.example')).id).toBe(into.id);
+  });
+
+  test('a merge closes nothing once the account that stays has changed', async () => {
+    const { into, from } = await startMerge('petra');
+    await dibs.patch(`/v1/accounts/${into.id}`, { data: { plan: 'paid' } });
+    await confirm(page, 'Merge');
+    await shows(STALE, dialog());
+    expect(await read(from.id)).toMatchObject({ version: 1 });
+  });
+
+  test('a duplicate case marks the differences of the keys that caused it, to keep or discard', async () => {
+    await dibs.register({ name: 'Paula Marsh', username: 'paula' });
+    const imitator = await dibs.register({ name: 'Pаula Marsh', username: 'pmarsh' });
+    // The primaries are spelled more alike than the aliases.
+    await dibs.register({ email: ['lee.wong1@example.com', 'lee.wong@gmail.com'] });
+    const alias = await dibs.register({ email: ['lee.wong2@example.com', 'leewong+shop@gmail.com'] });
+    await dibs.temporal.workflow.execute('scanForDuplicates', { taskQueue: 'dibs', workflowId: 'scan' });
+    await open('admin', 'duplicates');
+    expect(await card('Similar email').locator('mark').allTextContents()).toEqual(['.', '+shop']);
+    expect(await card('Similar name').innerText()).toContain('а (U+0430)');
+    await audit('duplicates');
+
+    await confirm(card('Similar email'), 'Keep both');
+    await card('Similar email').waitFor({ state: 'detached' });
+    await dibs.patch(`/v1/accounts/${imitator.id}`, { data: { plan: 'paid' } });
+    await confirm(card('Similar name'), 'Discard the later');
+    await shows(STALE, dialog());
+    await press('Escape');
+    await notices(STALE);
+    await confirm(card('Similar name'), 'Discard the later');
+    await shows('There are no open cases.');
+    const statuses = [alias, imitator].map(async ({ id }) => (await dibs.get(`/v1/accounts/${id}`)).status);
+    expect(await Promise.all(statuses)).toEqual([200, 404]);
+  });
 });
 
-test('shows the event that a webhook is stuck on, skips it, and resumes', async () => {
-  const state = async () => (await dibs.get('/v1/webhooks')).body.items[0];
-  await until(async () => (await state()).lagSeconds === 0);
-  webhook.answer = () => 410;
-  await dibs.reserve({ username: 'poison' });
-  await until(async () => (await state()).paused);
-  await open('admin', 'webhooks');
-  expect(await fact(card('paused'), 'Stuck on')).toContain('reservation.created');
-  await audit('webhooks');
+describe('a list', () => {
+  test('is shown a page at a time, and a double click removes one entry, which can be put back', async () => {
+    const values = Array.from({ length: 120 }, (_, index) => `spam${100 + index}`);
+    await dibs.post('/v1/lists/long/entries', { values });
+    await open('admin', 'lists?name=long');
+    await type('New entry', 'a/b?<i>');
+    await notices('Added a/b?<i>.');
+    await button('Show more').click();
+    await shows('spam219');
+    expect(await page.getByRole('listitem').count()).toBe(121);
 
-  await confirm(page, 'Skip the event');
-  await page.getByText('Stuck on', { exact: true }).waitFor({ state: 'detached' });
-  await page.getByRole('button', { name: 'Resume now' }).click();
-  await shows('delivering');
-  expect(await state()).toMatchObject({ paused: false, lagSeconds: 0 });
+    await button('Remove a/b?<i>').dblclick({ delay: 200 });
+    await notices('Removed a/b?<i>.');
+    expect(await entriesOf('long')).toEqual(values);
+    await button('Undo the removal of a/b?<i>').click();
+    await notices('Put a/b?<i> back.');
+    expect(await entriesOf('long')).toEqual(['a/b?<i>', ...values]);
+
+    await dibs.delete('/v1/lists/long/entries/spam100');
+    await button('Remove spam100').click();
+    await notices('Somebody had removed spam100 already.');
+  });
+
+  test('finds an entry in any spelling, and says when a ban outlives a removal', async () => {
+    await dibs.post('/v1/lists/banned/entries', { values: ['Ogre', 'ogre', 'ogres'] });
+    await open('admin', 'lists?name=banned');
+    await type('New entry', 'ogre');
+    await shows('This is in the list already.');
+    await type('Find, in any spelling', 'ＯＧＲＥ');
+    await page.getByText('ogres').waitFor({ state: 'detached' });
+    expect(await page.locator('li bdi').allTextContents()).toEqual(['Ogre', 'ogre']);
+    await button('Remove ogre').click();
+    await notices('Removed ogre, but the entry Ogre still matches it.');
+    await audit('lists');
+  });
+
+  test.each([
+    ['disposable', 'bob@junk.example', 'This is not a domain'],
+    ['banned', '@hater', 'it matches nothing'],
+    ['banned', 'evil*', 'no wildcards'],
+  ])('%s warns of the entry %s, which would ban nothing', async (list, entry, warning) => {
+    await open('admin', `lists?name=${list}`);
+    await type('New entry', entry);
+    await shows(warning, dialog());
+    expect(await entriesOf(list)).not.toContain(entry);
+    await button('Add anyway').click();
+    await notices('Added');
+    expect(await entriesOf(list)).toContain(entry);
+  });
 });
 
-test('says so when Dibs does not answer, and tries again', async () => {
-  await open('read');
-  await page.context().setOffline(true);
-  await page.getByRole('link', { name: 'Operations', exact: true }).click();
-  await shows('Dibs did not answer.');
-  await page.context().setOffline(false);
-  await page.getByRole('button', { name: 'Try again' }).click();
-  await shows('Every operation has finished.');
+test.each(['/docs', '/docs/'])("%s shows a route's role, and sends a request to Dibs", async (path) => {
+  const tab = await page.context().browser().newPage();
+  await tab.goto(dibs.url + path);
+  await tab.getByText('/v1/me', { exact: true }).click();
+  await shows('Needs the role read.', tab);
+  await button('Try it out', tab).click();
+  const [request] = await Promise.all([tab.waitForRequest(/v1\/me/), button('Execute', tab).click()]);
+  await tab.close();
+  expect(request.url()).toBe(`${dibs.url}/v1/me`);
 });

@@ -14,6 +14,7 @@ const keyTypeSchema = z
     scoped: z.boolean(),
     public: z.boolean(),
     sharesWith: z.string().optional(),
+    upTo: z.int().optional().describe('How many of them an account can have. Absent if only one.'),
   })
   .meta({ id: 'KeyType' });
 
@@ -37,7 +38,11 @@ export class AboutController {
   listKeyTypes(): Page<KeyTypeView> {
     const types = [...this.services.config.keys.values()];
     const items = types.map((type) =>
-      keyTypeSchema.parse({ ...type, sharesWith: type.sharesWith ?? undefined }),
+      keyTypeSchema.parse({
+        ...type,
+        sharesWith: type.sharesWith ?? undefined,
+        upTo: type.upTo > 1 ? type.upTo : undefined,
+      }),
     );
     return { items, next: null };
   }

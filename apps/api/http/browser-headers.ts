@@ -23,6 +23,12 @@ const securityHeaders = helmet({
   strictTransportSecurity: false,
 });
 
+/** Keeps accounts out of the disk cache of a browser that reads them, as the console does. */
+export const uncached: RequestHandler = (_request, response, next) => {
+  response.setHeader('Cache-Control', 'no-store');
+  next();
+};
+
 /** The headers of Dibs's pages, and of the routes that strangers' browsers call. */
 export const forBrowsers: RequestHandler = (request, response, next) => {
   response.setHeader('Cache-Control', 'no-store');

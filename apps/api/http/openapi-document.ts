@@ -1,5 +1,6 @@
 import type { INestApplication } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule, type OpenAPIObject } from '@nestjs/swagger';
+import type { NextFunction, Request, Response } from 'express';
 import { z } from 'zod';
 import { describeProblem, type ProblemStatus } from './openapi.ts';
 import { OUTGOING, outgoingSchemas } from './outgoing.ts';
@@ -67,7 +68,10 @@ function describeApi(app: INestApplication): OpenAPIObject {
 
   for (const [path, methods] of Object.entries(document.paths)) {
     for (const operation of Object.values(methods) as Operation[]) {
-      const { responses } = operation;
+      const { responses, description } = operation;
+      const role = operation.security?.[0]?.bearer?.[0];
+      // Swagger UI does not show the roles of a bearer scheme.
+      if (role) operation.description = `Needs the role \`${role}\`. ${description ?? ''}`.trim();
       for (const status of commonProblems(path, operation)) responses[status] ??= describeProblem(status);
       // A stranger gets no link into the API.
       if (path.startsWith('/public/') && responses[201])
@@ -89,6 +93,11 @@ function nameTheMerge({ paths, components }: OpenAPIObject) {
 }
 
 export function serveOpenApi(app: INestApplication): void {
+  // The document's server is relative to the page, and a trailing slash would shift it.
+  app.use((request: Request, response: Response, next: NextFunction) => {
+    if (/^\/docs\/(index\.html)?$/i.test(request.path)) response.redirect('../docs');
+    else next();
+  });
   SwaggerModule.setup('docs', app, () => describeApi(app), {
     jsonDocumentUrl: 'openapi.json',
     raw: ['json'],

@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { listName } from '../../../libs/config/rule.ts';
 import { isStorable } from '../../../libs/model/data.ts';
 import { Services } from '../../../libs/operations/services.ts';
+import { fieldOf, matchList, rulesOfList, type ListMatches } from '../../../libs/registry/list-matches.ts';
 import type { Transaction } from '../../../libs/store/database.ts';
 import { addEntries, findListNames, listEntries, removeEntry } from '../../../libs/store/lists.ts';
 import { Needs } from '../http/api-keys.ts';
@@ -38,6 +39,20 @@ const listSchema = z
 
 export type ListView = z.output<typeof listSchema>;
 
+const matchQuery = z.strictObject({ value: entry });
+type MatchQuery = z.output<typeof matchQuery>;
+
+const matchesSchema = z
+  .object({
+    matches: z
+      .array(z.object({ entry: z.string(), field: z.string().optional() }).meta({ id: 'ListMatch' }))
+      .describe('The entries that the value matches, each with the field of the rule by which it does.'),
+    flaws: z
+      .array(z.object({ field: z.string(), message: z.string() }).meta({ id: 'EntryFlaw' }))
+      .describe('For each rule under which the value would not work as an entry, why not.'),
+  })
+  .meta({ id: 'ListMatches' });
+
 const List = () => Param('list', { schema: listName });
 const Entry = () => Param('value', { schema: entry });
 
@@ -57,9 +72,7 @@ export class ListsController {
     const names = new Set([...rules.map(({ list }) => list), ...(await findListNames(db))]);
     const items = [...names].sort().map((name) => ({
       name,
-      rules: rules
-        .filter(({ list }) => list === name)
-        .map(({ field, byDomain, mustBeIn }) => ({ field: byDomain ? `${field}.domain` : field, mustBeIn })),
+      rules: rulesOfList(config, name).map((rule) => ({ field: fieldOf(rule), mustBeIn: rule.mustBeIn })),
     }));
     return { items, next: null };
   }
@@ -78,6 +91,16 @@ export class ListsController {
       (value) => value,
       (value) => ({ value }),
     );
+  }
+
+  @Get(':list/matches')
+  @Needs('read')
+  @Documented('Find entries by any spelling, and check a new one', 200, matchesSchema)
+  matchEntries(
+    @List() list: string,
+    @Query({ schema: matchQuery }) { value }: MatchQuery,
+  ): Promise<ListMatches> {
+    return matchList(this.services.db, this.services.config, list, value);
   }
 
   @Post(':list/entries')

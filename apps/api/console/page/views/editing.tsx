@@ -1,0 +1,43 @@
+// What support does to an account that stays open.
+import { Ask } from '../frame/act.tsx';
+import { done, Mishap } from '../frame/problems.ts';
+import { dibs, type Account } from '../frame/session.ts';
+import { KeyFields, nameOf, readKeyFields } from '../parts/keys.tsx';
+import { address, inWords } from '../parts/text.tsx';
+import { AccountField, findTypedAccount } from './find-account.tsx';
+
+export const editKeys = (account: Account) => (
+  <Ask
+    label="Edit keys"
+    proceed="Save"
+    title={<>Edit the keys of {nameOf(account)}</>}
+    consequence="A key that you replace or remove is retained for as long as its type says. No mail is sent."
+    fields={<KeyFields of={account} />}
+    run={async (answers) => {
+      const changed = readKeyFields(answers, account).filter(({ isChanged }) => isChanged);
+      if (changed.length === 0) throw new Mishap('You have changed nothing.');
+      const keys = Object.fromEntries(
+        changed.map(({ type, values }) => [type, values.length > 0 ? values : null]),
+      );
+      const verified = changed.filter(({ isVouched }) => isVouched).map(({ type }) => type);
+      await done(dibs.accounts.change(account.id, { keys, verified }, { ifVersion: account.version }));
+      return { good: `Saved its ${inWords(Object.keys(keys))}.` };
+    }}
+  />
+);
+
+export const startMerge = (account: Account) => (
+  <Ask
+    label="Merge"
+    proceed="Find the account"
+    title={<>Merge which account into {nameOf(account)}?</>}
+    consequence="You will see both accounts before anything changes."
+    fields={<AccountField />}
+    run={async (answers) => {
+      const other = await findTypedAccount(answers, account.scope);
+      if (other.id === account.id) throw new Mishap('That is this very account.');
+      location.hash = address('merge', { into: account.id, from: other.id });
+      return undefined;
+    }}
+  />
+);
