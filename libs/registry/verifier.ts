@@ -1,9 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.ts';
 import { findObstacle } from '../model/claim.ts';
 import type { Digest } from '../model/key.ts';
-import type { Idempotency, Operation } from '../model/operation.ts';
+import type { Idempotency } from '../model/operation.ts';
 import {
   conflict,
   NO_SUCH_ACCOUNT,
@@ -12,26 +11,19 @@ import {
   type Outcome,
   type Refusal,
 } from '../model/outcome.ts';
-import { readKeys } from '../model/read-keys.ts';
 import type { Secrets } from '../model/secrets.ts';
-import type { Channel, NewVerification, TypedDraft, Verification } from '../model/verification.ts';
+import type { Channel, TypedDraft, Verification } from '../model/verification.ts';
 import { findOpenAccount } from '../store/accounts.ts';
 import { findRivalClaims } from '../store/claims.ts';
 import type { Database, Transaction } from '../store/database.ts';
 import { findByIdempotencyKey, findConfirmation, rememberOutcome } from '../store/operations.ts';
-import {
-  countWrongTry,
-  endVerification,
-  findEarlierHold,
-  findLiveFor,
-  findSharingCode,
-  lockVerification,
-} from '../store/verifications.ts';
+import { countWrongTry, endVerification, findEarlierHold, lockVerification } from '../store/verifications.ts';
 import type { Checker } from './checker.ts';
 import { isCodeOf } from './code.ts';
 import { decide, type Decision } from './decision.ts';
 import { MailLimit } from './mail-limit.ts';
 import type { Planner } from './planner.ts';
+import { findConfirmedElsewhere, findEarlierCode } from './same-details.ts';
 
 /** With six digits, an attempt falls to guessing once in 200,000. */
 const MAX_WRONG_TRIES = 5;
@@ -123,7 +115,7 @@ export class Verifier {
         ...attempt,
         id: randomUUID(),
         reservationId: keys.length > 0 ? reservationId : undefined,
-        codeFrom: await this.findEarlierCode(attempt, scope),
+        codeFrom: await findEarlierCode(db, config, attempt, scope),
       },
     });
   }
@@ -144,7 +136,7 @@ export class Verifier {
 
     const decision = await this.plan(attempt, chosen);
     // Looked up last: what stood in the plan's way may be another confirmation of this very attempt.
-    const operation = (await findConfirmation(db, id)) ?? (await this.findConfirmedElsewhere(attempt));
+    const operation = (await findConfirmation(db, id)) ?? (await findConfirmedElsewhere(db, attempt));
     if (!operation) return decision;
     // This request's own repeat may have begun it meanwhile. `Writes` then gives that one's answer.
     const isOwn = idempotency && (await findByIdempotencyKey(db, idempotency.key));
@@ -159,38 +151,6 @@ export class Verifier {
     if (confirmation?.finishedAt === null) return BEING_CONFIRMED;
     await endVerification(tx, id);
     return { kind: 'done' };
-  }
-
-  /**
-   * Attempts for the same details share one code, so that any of a person's mails will do. A guess is still compared
-   * with one code and counted against one attempt, so nobody gains a guess, or can use up another's.
-   */
-  private async findEarlierCode(
-    { channel, draft, email, accountId }: Omit<NewVerification, 'id'>,
-    accountScope: string | null,
-  ) {
-    const { db, config } = this.services;
-    const detailsOf = ({ keys, scope, data }: TypedDraft) => {
-      const read = readKeys(config.keys, keys, accountId ? accountScope : scope);
-      return [read.scope, read.valid.map(({ type, key }) => [type.name, key.normalized]), data];
-    };
-    return (await findLiveFor(db, email)).find(
-      (earlier) =>
-        earlier.channel === channel &&
-        earlier.accountId === (accountId ?? null) &&
-        earlier.draft &&
-        isDeepStrictEqual(detailsOf(earlier.draft), detailsOf(draft)),
-    )?.codeFrom;
-  }
-
-  /** A person may have filled in the form on two devices, and confirmed on the other. */
-  private async findConfirmedElsewhere(attempt: Verification): Promise<Operation | undefined> {
-    const { db } = this.services;
-    for (const { id } of attempt.channel === 'public' ? await findSharingCode(db, attempt) : []) {
-      const operation = await findConfirmation(db, id);
-      if (operation && operation.state !== 'failed') return operation;
-    }
-    return undefined;
   }
 
   /** Wrong tries count after a confirmation too, since the right code then reads the account. */

@@ -169,12 +169,26 @@ test('send is retried, and its code and errors reach neither Temporal nor the lo
   expect((await mailed('nobody@example.com')).result).toBe('rejected');
 });
 
+async function loadInvitations() {
+  const source = `export default (dibs) => { ${invitingServer}; return { invite, revoke, accept }; }`;
+  const { default: load } = await import(`data:text/javascript,${encodeURIComponent(source)}`);
+  return load(new DibsClient({ url: dibs.url, apiKey: API_KEY }));
+}
+
+test("the manual's invitation can be revoked, and sent anew", async () => {
+  const { invite, revoke, accept } = await loadInvitations();
+  const linkIn = async (nth) =>
+    /https\S+/.exec((await mailTo('twice@example.com', 'delivered', nth)).text)[0];
+  const { value } = await invite('twice@example.com', 'Ada');
+  const revoked = await linkIn(0);
+  await revoke(value);
+  await invite('twice@example.com', 'Ada');
+  expect(await accept(revoked, 'twice')).toMatchObject({ ok: false, code: 'gone' });
+  expect((await accept(await linkIn(1), 'twice')).ok).toBe(true);
+});
+
 test("the manual's invitation holds the address, and outlasts usernames that cannot be had", async () => {
-  const client = new DibsClient({ url: dibs.url, apiKey: API_KEY });
-  const source = `export default (dibs) => { ${invitingServer}; return { invite, accept }; }`;
-  const { invite, accept } = (await import(`data:text/javascript,${encodeURIComponent(source)}`)).default(
-    client,
-  );
+  const { invite, accept } = await loadInvitations();
   await dibs.register({ username: 'ada' });
 
   const { value } = await invite('guest@example.com', 'Ada');

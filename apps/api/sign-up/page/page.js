@@ -9,6 +9,7 @@ import {
   withdrawOwn,
 } from './attempts.js';
 import { check, note, typeOf, watch } from './fields.js';
+import { follow, followSoon, startFollowing } from './follow.js';
 import { write } from './requests.js';
 import {
   byId,
@@ -34,9 +35,6 @@ import { say, sayAround } from './texts.js';
 
 /** About the time that a mail takes to arrive. */
 const RESEND_PAUSE_MS = 15_000;
-/** How often to ask whether the sign-up has gone on elsewhere, and how often while it is under way. */
-const FOLLOW_MS = 10_000;
-const FOLLOW_CLOSELY_MS = 3000;
 
 const eachKey = (valueOf) => Object.fromEntries(inputs.map((input) => [typeOf(input), valueOf(input)]));
 const typed = () => eachKey((input) => input.value);
@@ -88,7 +86,7 @@ async function sendAgain() {
   setStatus(confirmation, say('code.resent'));
   code.focus();
   countDown();
-  followIn(FOLLOW_CLOSELY_MS);
+  followSoon();
 }
 
 function countDown() {
@@ -156,46 +154,12 @@ function showDetails(values = {}) {
   show(details, email);
 }
 
-let followTimer;
-let wasUnderWay = false;
-
-function followIn(ms) {
-  clearTimeout(followTimer);
-  followTimer = setTimeout(follow, ms);
-}
-
-/** Shows what has become of the sign-up: another tab or device may have confirmed it, or this tab before a reload. */
-async function follow() {
-  const id = attemptId();
-  // A tab that was only opened by the link asks nothing until somebody types.
-  const isFollowed = () => id && id === attemptId() && history.state && !tab().done && !isBusy(confirmation);
-  const { status, mailDelayed } = isFollowed() && !document.hidden ? await readProgress(id) : {};
-  const isUnderWay = status === 'confirming' || status === 'failing';
-  followIn(isUnderWay ? FOLLOW_CLOSELY_MS : FOLLOW_MS);
-  if (!status || !isFollowed()) return;
-
-  if (status === 'confirmed') showDone({ keys: tab().keys, isFirstPassword: true });
-  else if (status === 'failing' || status === 'failed') showFailure({ isUndone: status === 'failed' });
-  else {
-    show(confirmation, code);
-    if (status === 'confirming') setStatus(confirmation, say('code.settingUp'));
-    else if (mailDelayed) setStatus(confirmation, say('code.mailDelayed'));
-    else if (confirmation.querySelector('.waiting').textContent !== say('code.resent'))
-      setStatus(confirmation, '');
-    if (status === 'ended') setAlert(confirmation, say('error.ended'));
-    // Its password was refused, and the reason went to the page that sent it.
-    if (status === 'waiting' && wasUnderWay) setAlert(confirmation, say('code.notFinished'));
-  }
-  wasUnderWay = isUnderWay;
-}
-
 async function route() {
-  wasUnderWay = false;
   if (tab().done) return showDone(tab().done);
   if (!attemptId()) return show(details, email);
   showCodeStep();
   countDown();
-  await follow();
+  await startFollowing();
 }
 
 function on(form, target, type, action) {
