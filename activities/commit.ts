@@ -25,6 +25,7 @@ import { deleteIfConsumed, insertReservation, lockReservation } from '../libs/st
 import { retainKeys, trimRetentions } from '../libs/store/retentions.ts';
 import { dropValues, endSuperseded, insertVerification } from '../libs/store/verifications.ts';
 import type { Failure } from '../workflows/contract.ts';
+import { commitUnlessLost } from './lost-writes.ts';
 import { announce, operationRun } from './run.ts';
 
 type Calls = Progress['calls'];
@@ -34,7 +35,7 @@ const OVERTAKEN: Failure = { reason: 'conflict', field: 'id', code: 'pending' };
 export const commitActivities = ({ db, config, digest, log }: Services) => ({
   /** Makes the change, appends its event and finishes the operation, in one transaction. */
   async commit(operationId: string): Promise<Failure | undefined> {
-    const result = await db.transaction(async (tx) => {
+    const result = await commitUnlessLost({ db, log }, operationId, async (tx) => {
       const { plan, calls = {} } = (await enterStep(tx, operationId, 'commit', operationRun()?.runId)) ?? {};
       if (!plan || plan.kind === 'close') return { reason: 'cancelled' } as const;
       const applied = await apply(tx, { config, digest }, operationId, plan, calls);

@@ -3,8 +3,10 @@ import type { Services } from '../libs/operations/services.ts';
 import { finishUndo } from '../libs/operations/undo.ts';
 import { markUndoing, noteTakeover } from '../libs/store/operation-states.ts';
 import { findOperation } from '../libs/store/operations.ts';
+import { noticeFailover } from '../libs/store/failovers.ts';
 import { compensations } from '../libs/telemetry/metrics.ts';
 import type { Failure } from '../workflows/contract.ts';
+import { reportLostWrite } from './lost-writes.ts';
 import { announce, operationRun } from './run.ts';
 
 /** `forgotten`: a database that was restored knows nothing of the run, which so has nothing to undo. */
@@ -13,9 +15,14 @@ type Reached = 'keys' | 'provisioner' | 'succeeded' | 'forgotten';
 export const undoActivities = ({ db, config, log }: Services) => ({
   /** Shuts the fence on the forward steps, and says how far they had come. */
   async stop(operationId: string, failure: Failure): Promise<Reached> {
+    // A failover that nobody has noticed yet may have lost the record of a call.
+    await noticeFailover(db);
     await markUndoing(db, operationId, refusalFor(failure));
     const operation = await findOperation(db, operationId);
-    if (!operation) return 'forgotten';
+    if (!operation) {
+      reportLostWrite(log, operationId, 'The database has lost the operation');
+      return 'forgotten';
+    }
     if (operation.state === 'succeeded') return 'succeeded';
     return operation.state === 'undoing' && operation.provisionerCalled ? 'provisioner' : 'keys';
   },

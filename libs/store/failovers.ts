@@ -4,13 +4,16 @@ import type { Sql } from './database.ts';
 /** More events than a standby can lag behind. */
 const EVENT_IDS_SKIPPED = 1_000_000_000;
 
-/** Adds an unanswered try for each provisioner of an operation's plan, so that an undo goes to them all. */
+/** Leaves out a provisioner whose user is only being linked: an undo would delete that user. */
+const TO_BE_CALLED = `
+  FROM json_to_recordset(plan->'provisioners') AS planned (name text, action text) WHERE action IS DISTINCT FROM 'check'`;
+
+/** Adds an unanswered try for each provisioner that an operation calls, so that an undo goes to them all. */
 const DOUBT_CALLS = `
   UPDATE operations SET provisioner_called = true, calls = calls || (
     SELECT jsonb_object_agg(name, coalesce(calls->name, '{}') ||
-      jsonb_build_object('sent', coalesce((calls->name->>'sent')::int, 0) + 1))
-    FROM json_to_recordset(plan->'provisioners') AS planned (name text))
-  WHERE finished_at IS NULL AND kind IN ('create', 'change') AND json_array_length(plan->'provisioners') > 0`;
+      jsonb_build_object('sent', coalesce((calls->name->>'sent')::int, 0) + 1)) ${TO_BE_CALLED})
+  WHERE finished_at IS NULL AND kind IN ('create', 'change') AND EXISTS (SELECT ${TO_BE_CALLED})`;
 
 /** For an operation whose record of its calls cannot be trusted. */
 export async function doubtCalls(sql: Sql, operationId: string): Promise<void> {

@@ -29,3 +29,8 @@ export const failovers = new Gauge({
   name: 'dibs_database_failovers',
   help: 'Times that the database has moved to a standby, or been recovered to an earlier time.',
 });
+
+export const lostWrites = new Counter({
+  name: 'dibs_lost_writes_total',
+  help: 'Unfinished writes of which the database had lost a part, after a failover or a restore.',
+});
