@@ -3,7 +3,7 @@ import { SELECT_ACCOUNTS, toStoredAccount, type AccountRow } from './accounts.ts
 import type { Sql } from './database.ts';
 
 /** A page is built in memory, several times over, and an imported account may have a megabyte of data. */
-const MAX_PAGE_BYTES = 4 * 1024 * 1024;
+export const MAX_PAGE_BYTES = 4 * 1024 * 1024;
 
 /** It is unassigned, so no key has it, and it sorts after every character that a key can have. */
 const LAST_CHARACTER = '\u{10ffff}';

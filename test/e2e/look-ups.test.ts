@@ -84,6 +84,18 @@ test('a page of large accounts ends early, and the next goes on from there', asy
   expect(large).toEqual(Array.from({ length: 12 }, (_, n) => `large${n + 1}`));
 });
 
+test('a page of operations ends early too, since their results hold accounts', async () => {
+  await dibs.register({ username: 'bulky' }, { id: 'bulky', data: { note: 'x'.repeat(60_000) } });
+  await dibs.sql(
+    `INSERT INTO operations (id, kind, state, account_id, outcome, finished_at)
+     SELECT gen_random_uuid(), kind, state, account_id, outcome, finished_at
+     FROM operations, generate_series(1, 99) WHERE account_id = 'bulky'`,
+  );
+  const path = '/v1/operations?accountId=bulky&limit=1000';
+  expect((await dibs.get(path)).body.items).toHaveLength(70);
+  expect(new Set((await dibs.all(path)).map(({ id }) => id)).size).toBe(100);
+});
+
 test('a domain has one owner in all its spellings, and a list can ban its subdomains', async () => {
   const { id } = await dibs.register({ site: 'Bücher.Example.' });
   await client.lists.add('ours', 'app.example');

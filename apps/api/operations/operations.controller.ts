@@ -8,11 +8,12 @@ import { abandon, abandonReason } from '../../../libs/operations/abandon.ts';
 import { cancel, NO_SUCH_OPERATION } from '../../../libs/operations/cancel.ts';
 import { Services } from '../../../libs/operations/services.ts';
 import { withHeldKeys } from '../../../libs/registry/reservations.ts';
+import { MAX_PAGE_BYTES } from '../../../libs/store/account-pages.ts';
 import { findOperation, listOperations } from '../../../libs/store/operations.ts';
 import { callerOf, Needs } from '../http/api-keys.ts';
 import { Id, uuid } from '../http/fields.ts';
 import { Documented, Refuses } from '../http/openapi.ts';
-import { limit, pageOf, toPage, type Page } from '../http/page.ts';
+import { limit, pageOf, type Page } from '../http/page.ts';
 import { Rejection } from '../http/problem.ts';
 import { replyTo, send } from '../http/reply.ts';
 import {
@@ -22,6 +23,9 @@ import {
   viewOperation,
   type OperationView,
 } from './operation.view.ts';
+
+/** Each may hold an account, of up to a megabyte. */
+const OPERATIONS_PER_READ = 25;
 
 const listQuery = z.strictObject({
   status: operationStatus.optional(),
@@ -44,16 +48,19 @@ export class OperationsController {
   async listOperations(
     @Query({ schema: listQuery }) { after, limit, ...filter }: ListQuery,
   ): Promise<Page<OperationView>> {
-    const views: OperationView[] = [];
-    for (const operation of await listOperations(this.services.db, filter, after, limit + 1)) {
-      views.push(await this.view(operation));
+    const items: OperationView[] = [];
+    let [last, bytes] = [after, 0];
+    for (;;) {
+      const some = await listOperations(this.services.db, filter, last, OPERATIONS_PER_READ);
+      for (const operation of some) {
+        if (items.length === limit || bytes >= MAX_PAGE_BYTES) return { items, next: last ?? null };
+        const view = await this.view(operation);
+        items.push(view);
+        bytes += JSON.stringify(view).length;
+        last = view.id;
+      }
+      if (some.length < OPERATIONS_PER_READ) return { items, next: null };
     }
-    return toPage(
-      views,
-      limit,
-      (view) => view.id,
-      (view) => view,
-    );
   }
 
   @Get(':id')
