@@ -42,7 +42,7 @@ interface Candidate {
 /** Finds the delimiter and the header together: the right pair is the one that names a key type. */
 export function findHeader(text: Text, columns: Columns, declared?: string): Header {
   const [start = ''] = text;
-  const hint = /^"?sep=(.)"?[,;\t ]*\n/i.exec(start)?.[1];
+  const hint = hintIn(text);
   const given = declared === undefined ? hint : parseDelimiter(declared);
   const samples = (given === undefined ? DELIMITERS : [given]).map((delimiter) => ({
     delimiter,
@@ -100,8 +100,24 @@ export function withoutHeader(text: Text, csv: Product['csv'], declared?: string
   if (!widest || widest.cells.some((cell) => foldName(cell) === 'email')) return undefined;
   const { delimiter, cells } = widest;
   const width = widths.findLast((one) => one <= cells.length) ?? widths[0];
-  return { line: 0, delimiter, names: names.slice(0, width), maxCells: names.length + 1, title: undefined };
+  const line = hintIn(text) === undefined ? 0 : 1;
+  const narrowest = Math.min(
+    ...sampleOf(text, delimiter, csv)
+      .filter((row) => row.line > line && filled(row) > 0)
+      .map((row) => row.cells.length),
+    cells.length,
+  );
+  return {
+    line,
+    delimiter,
+    names: names.slice(0, width),
+    maxCells: Math.max(names.length + 1, narrowest),
+    title: undefined,
+  };
 }
+
+/** The delimiter that a first line of `sep=;` names, as Excel reads it. */
+const hintIn = ([start = '']: Text) => /^"?sep=(.)"?[,;\t ]*\n/i.exec(start)?.[1];
 
 export function parseDelimiter(text: string): string {
   const delimiter = ['tab', '\\t'].includes(text.toLowerCase()) ? '\t' : text;

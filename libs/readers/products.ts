@@ -133,7 +133,11 @@ export const PRODUCTS: Record<string, Product> = {
     skips: (field, hasKey) => {
       const providers =
         field('providerUserInfo').includes('{') || FIREBASE_PROVIDERS.some((name) => field(`${name}Id`));
-      return hasKey || providers || field('email') || field('phoneNumber') ? undefined : 'anonymous';
+      // A title or a total in a CSV file has no key either, and is no user at all.
+      const isUser = field('createdAt') || field('providerUserInfo');
+      return !isUser || hasKey || providers || field('email') || field('phoneNumber')
+        ? undefined
+        : 'anonymous';
     },
     csv: {
       header: { names: FIREBASE_COLUMNS, widths: [26, 27, 28, FIREBASE_COLUMNS.length] },

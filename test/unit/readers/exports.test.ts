@@ -134,6 +134,14 @@ describe("a product's export", () => {
     expect([...table.rows()]).toHaveLength(1);
   });
 
+  test('with no header may have been saved by a spreadsheet, whose total is no anonymous user', () => {
+    const plain = `${fixture('firebase.csv').toString().split('\n')[1]}\n`;
+    const padded = plain.replaceAll('\n', `${','.repeat(30)}\n`);
+    for (const file of [`sep=,\n${plain}`, padded])
+      expect(accounts(open(file))).toEqual(accounts(open(plain)));
+    expect(open(`${plain}Total${','.repeat(28)}\n`)).toMatchObject({ skipped: 0, rowCount: 2 });
+  });
+
   test('draws a warning if --map takes its ids away', () => {
     const warns = (name, ...map) =>
       open(fixture(name), { map }).notices.some((one) => /derived from/.test(one));
