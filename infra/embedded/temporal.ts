@@ -16,6 +16,8 @@ interface TemporalOptions {
   port: number;
   /** Without it, there is no Web UI. */
   uiPort?: number | undefined;
+  /** The data will be deleted, so nothing waits for the disk. */
+  throwaway?: boolean;
   /** Further server settings, by their dynamic configuration keys. */
   dynamicConfig?: Record<string, string | number | boolean>;
 }
@@ -52,7 +54,10 @@ export async function startTemporal(options: TemporalOptions): Promise<EmbeddedT
   const command = [
     ...[cli, 'server', 'start-dev', `--ip=${LOOPBACK}`, `--port=${port}`, `--db-filename=${database}`],
     // As durable as the default journal, and about twice as fast.
-    ...['--sqlite-pragma=journal_mode=WAL', '--sqlite-pragma=synchronous=FULL'],
+    ...[
+      '--sqlite-pragma=journal_mode=WAL',
+      `--sqlite-pragma=synchronous=${options.throwaway ? 'OFF' : 'FULL'}`,
+    ],
     ...(uiPort === undefined ? ['--headless'] : [`--ui-port=${uiPort}`, ...withoutNews(cli)]),
     ...Object.entries(dynamicConfig).map(
       ([key, value]) => `--dynamic-config-value=${key}=${JSON.stringify(value)}`,

@@ -14,14 +14,16 @@ const feed = () => dibs.all('/v1/events?limit=3');
 const poll = async (after) => (await dibs.get(`/v1/events?after=${after}`)).body;
 
 test('the feed tells of each change in order, by ids and type names', async () => {
-  expect(await poll(0)).toEqual({ items: [], next: '0' });
+  const earlier = await feed();
+  const end = earlier.at(-1)?.id ?? '0';
+  expect(await poll(end)).toEqual({ items: [], next: end });
   const { id: reservationId } = await dibs.reserve({ username: 'noted' });
   await dibs.delete(`/v1/reservations/${reservationId}`);
   const { id: accountId } = await dibs.register({ username: 'noted', email: 'noted@example.com' });
   await dibs.patch(`/v1/accounts/${accountId}`, { keys: { email: null } });
   await dibs.delete(`/v1/accounts/${accountId}?erase=true`);
 
-  expect(await feed()).toMatchObject([
+  expect((await feed()).slice(earlier.length)).toMatchObject([
     { type: 'reservation.created', data: { reservationId, keyTypes: ['username'] } },
     { type: 'reservation.released', data: { reservationId } },
     { type: 'account.created', data: { accountId, version: 1, keyTypes: ['email', 'username'] } },

@@ -68,7 +68,7 @@ describe('importing', () => {
       data: { City: 'Köln' },
     });
     expect(provisioner.calls).toEqual([]);
-    expect(await dibs.all('/v1/events')).toMatchObject([
+    expect(await dibs.all('/v1/events?accountId=u1')).toMatchObject([
       { type: 'account.created', data: { accountId: 'u1' } },
     ]);
     expect((await dibs.post('/v1/accounts', { keys: { email: 'ROOT@example.com' } })).status).toBe(409);
@@ -80,15 +80,10 @@ describe('importing', () => {
       lines(1000, (at) => `0,a,between-${at},between-${at}@example.com,,`),
       '0,a,owner,proven@example.com,2020-01-01,\n0,a,deleted,deleted@example.com,,2020-01-01\n',
     ].join('');
-    const home = await createHome({ config: { keys } });
-    try {
-      const result = await importFile(file, [], home);
-      expect(causes(result)).toEqual(['2 duplicate keys.email 1003']);
-      expect(result.summary).toMatchObject({ rows: 1003, imported: 1001, rejected: 1, skipped: 1 });
-      expect((await home.cli('export')).stdout).toMatch(/"id":"owner".*proven@example.com/);
-    } finally {
-      await home.close();
-    }
+    const result = await importFile(file);
+    expect(causes(result)).toEqual(['2 duplicate keys.email 1003']);
+    expect(result.summary).toMatchObject({ rows: 1003, imported: 1001, rejected: 1, skipped: 1 });
+    expect((await dibs.owner('email', 'proven@example.com')).id).toBe('owner');
   });
 
   test("finds and removes stored secrets by the manual's steps", async () => {
@@ -540,6 +535,8 @@ describe('an import that is disturbed', () => {
 
 describe('exporting', () => {
   const portable = ({ version, updatedAt, ...account }) => account;
+  const files = {};
+  let original;
 
   beforeAll(async () => {
     await dibs.register(
@@ -547,6 +544,15 @@ describe('exporting', () => {
       { id: '-1', scope: '+Shop', data: { note: 'a\r\n;=b', id: 7, nested: [{ email: null }] } },
     );
     await dibs.register({ product: 'NULL', email: "'+tag@example.com" }, { id: '12.0', scope: "'quoted" });
+    await dibs.register({ username: 'departed' }, { id: 'departed' });
+    await dibs.delete('/v1/accounts/departed');
+    await importFile('{"id": "known", "keys": {"username": "known"}, "refs": {"login": "k1"}}');
+    for (const format of ['jsonl', 'csv'])
+      files[format] = (await dibs.cli('export', '--format', format)).stdout;
+    original = files.jsonl
+      .trimEnd()
+      .split('\n')
+      .map((line) => JSON.parse(line));
   });
 
   test.each(['jsonl', 'csv'])(
@@ -554,25 +560,22 @@ describe('exporting', () => {
     async (format) => {
       const other = await createHome({ config: { keys } });
       try {
-        const original = await dibs.exported();
-        const { code } = await importFile((await dibs.cli('export', '--format', format)).stdout, [], other);
+        const { code } = await importFile(files[format], [], other);
         const copied = await other.exported();
 
         expect(code).toBe(0);
         expect(original).toContainEqual(await account('-1'));
-        expect(original.map(({ id }) => id)).not.toContain('gone');
+        expect(original.map(({ id }) => id)).not.toContain('departed');
         expect(copied.map(portable)).toEqual(original.map(portable));
-        expect(copied).toContainEqual(
-          expect.objectContaining({ id: '7c01', refs: { login: 'authenticated' } }),
-        );
+        expect(copied).toContainEqual(expect.objectContaining({ id: 'known', refs: { login: 'k1' } }));
       } finally {
         await other.close();
       }
     },
   );
 
-  test('writes no cell that a spreadsheet would run', async () => {
-    const cells = parse((await dibs.cli('export', '--format', 'csv')).stdout).flat();
+  test('writes no cell that a spreadsheet would run', () => {
+    const cells = parse(files.csv).flat();
     expect(cells).toContain("'+44 20 7946 0002");
     expect(cells.filter((cell) => /(^|;)[=+\-@]/.test(cell))).toEqual([]);
   });

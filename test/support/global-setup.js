@@ -19,12 +19,12 @@ export default async function setup() {
   };
 
   try {
-    const postgres = await startPostgres({ dataDir });
+    const postgres = await startPostgres({ dataDir, throwaway: true });
     servers.push(postgres);
     const options = { dataDir, port: await freePort(), uiPort: await freePort(), dynamicConfig };
     const temporal = process.env.TEST_CLUSTER
       ? await startTemporalCluster({ ...options, databaseUrl: postgres.url })
-      : await startTemporal(options);
+      : await startTemporal({ ...options, throwaway: true });
     servers.push(temporal);
 
     process.env.TEST_DATABASE_URL = postgres.url;
