@@ -26,7 +26,7 @@ export function toEntry(read: Row | RejectedRow, types: Config['keys'], digest: 
   const row = isRejected(read) ? read.rest : read;
   if (!row) return read as RejectedRow;
   const lost = isRejected(read) ? [...(read.rest?.lost ?? [])] : [];
-  const { line, id, createdAt, refs } = row;
+  const { line, id, createdAt, refs, suspended } = row;
 
   const { scope, errors } = readKeys(types, {}, row.scope);
   const fatal: RejectedRow[] = errors.map((error) => ({ line, ...error, value: row.scope }));
@@ -50,6 +50,7 @@ export function toEntry(read: Row | RejectedRow, types: Config['keys'], digest: 
     json,
     refs,
     createdAt,
+    suspended,
     lost,
   };
 }

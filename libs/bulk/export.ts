@@ -4,7 +4,7 @@ import { keysOfType } from '../model/slots.ts';
 import { toCsv } from '../readers/spreadsheet.ts';
 import { listAccounts } from '../store/account-pages.ts';
 import type { Transaction } from '../store/database.ts';
-import { beginSnapshot, findOwnedTypes } from '../store/export.ts';
+import { beginSnapshot, findOwnedTypes, isAnySuspended } from '../store/export.ts';
 import { findOutdatedTypes } from '../store/key-types.ts';
 import { asText } from './candidate.ts';
 
@@ -16,6 +16,8 @@ interface Column {
   name: string;
   of: (account: Account) => string | undefined;
 }
+
+const SUSPENDED: Column = { name: 'suspended', of: ({ suspended }) => (suspended ? 'true' : undefined) };
 
 /** The text of an export. It shows one moment, so no key appears under both its former and its next owner. */
 export async function* exportAccounts(
@@ -68,6 +70,7 @@ async function csvColumns(tx: Transaction, types: Config['keys']): Promise<Colum
         name: `others.${name}`,
         of: (account: Account) => asText(account.keys[name]?.others?.map(({ value }) => value)),
       })),
+    ...((await isAnySuspended(tx)) ? [SUSPENDED] : []),
   ];
 }
 

@@ -17,6 +17,8 @@ export class Summary {
   partial = 0;
   /** Of the imported rows, those whose account was there and gained a key or a ref. */
   extended = 0;
+  /** Of the new accounts, those that are suspended. */
+  suspended = 0;
   /** The new keys of each type. */
   readonly keys: Record<string, number>;
   similar = 0;
@@ -34,6 +36,7 @@ export class Summary {
   add({ created, extended, unchanged, rejected, exposed, partial, similar }: Settled): void {
     this.imported += created.length + extended.length;
     this.extended += extended.length;
+    this.suspended += created.filter(({ suspended }) => suspended).length;
     this.unchanged += unchanged.length;
     this.rejected += rejected;
     this.rows = this.imported + this.unchanged + this.rejected + this.skipped;
@@ -50,6 +53,7 @@ export class Summary {
     return [
       `New keys: ${keys.join(', ')}.`,
       `Pairs of similar accounts, for review at /v1/duplicates: ${count(this.similar)}.`,
+      this.suspended > 0 && `New accounts that are suspended: ${count(this.suspended)}.`,
       this.extended > 0 && `Existing accounts that gained keys or refs: ${count(this.extended)}.`,
       this.partial > 0 && `Accepted without some of their keys: ${rows(this.partial)}.`,
       this.#exposed > 0 &&

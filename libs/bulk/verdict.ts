@@ -91,6 +91,10 @@ export class Judge {
       this.#reject([overRefs]);
       return;
     }
+    if (row.suspended && !account.suspended) {
+      this.#reject([clashOverId(row, account, 'and is not suspended')]);
+      return;
+    }
     const owned = this.#ownedBy(account, row);
     const missing = row.keys.filter((key) => !owned.includes(key));
     const isSameOwner = account.scope === row.scope && account.keyCount === owned.length;

@@ -14,6 +14,7 @@ export interface Candidate {
   json: string;
   refs: Record<string, string> | undefined;
   createdAt: string | undefined;
+  suspended?: boolean;
 }
 
 /** Keys or refs for an account that exists, and has this version. */

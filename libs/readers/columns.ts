@@ -1,5 +1,5 @@
 import type { Product } from './products.ts';
-import { foldName, Targets, type KeyShapes, type Target } from './targets.ts';
+import { foldName, isSuspension, Targets, type KeyShapes, type Target } from './targets.ts';
 import { excerpt, UnreadableFile } from './unreadable.ts';
 
 /** What an option or a product says about a column, or about a path into one. */
@@ -115,7 +115,7 @@ export class Columns {
     const equals = mapping.lastIndexOf('=');
     const target = this.targets.named(mapping.slice(equals + 1));
     if (equals < 1 || !target) {
-      const names = `${this.targets.keyNames.join(', ')}, id, scope, data, createdAt, verified.TYPE, others.TYPE, refs.NAME`;
+      const names = `${this.targets.keyNames.join(', ')}, id, scope, data, createdAt, suspended, enabled, verified.TYPE, others.TYPE, refs.NAME`;
       throw new UnreadableFile(`--map ${excerpt(mapping)} must be 'Column=target', with one of: ${names}.`);
     }
     const source = mapping.slice(0, equals);
@@ -130,6 +130,8 @@ export class Columns {
       const target = this.targets.named(
         name.replace(/email$|phone$|username$/, (kind) => this.#typeOf(kind)),
       );
+      // A key type that is called `enabled` is no place for a flag.
+      if (target && 'type' in target && /^(?:suspended|enabled)$/.test(name)) return [];
       return !target || this.#isMapped(target.field) || (target.to === 'others' && !target.several)
         ? []
         : [target];
@@ -137,7 +139,9 @@ export class Columns {
     // A list of verified addresses that cannot all be keys must not be lost.
     const isKept =
       names.some((name) => name.startsWith('others.')) && !targets.some(({ to }) => to === 'others');
-    if (isKept) targets.push({ to: 'data', field: 'data' });
+    // Version 0.2 kept a product's flag as data, and a second import of that file must find the same data.
+    const isFlag = this.product?.label !== undefined && targets.some(isSuspension);
+    if (isKept || isFlag) targets.push({ to: 'data', field: 'data' });
     const tidy = this.product?.tidy?.[names[0] ?? ''];
     const isFallback = this.product?.fallbacks?.includes(source);
     if (targets.length > 0) this.rules.set(foldName(source), { source, targets, tidy, isFallback });

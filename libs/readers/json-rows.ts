@@ -83,7 +83,13 @@ function readAccount(
   const { columns } = records;
   const { keys: _keys, updatedAt, version, ...rest } = account;
   const known: Field[] = [];
-  for (const name of ['createdAt', 'refs'].filter((one) => one in rest && !columns.of(one).rule)) {
+  const flags =
+    typeof rest.suspended === 'boolean' && !columns.targets.ofColumn('suspended') ? ['suspended'] : [];
+  if (rest.suspended === true && 'closesAt' in rest) {
+    records.noteClosing();
+    delete rest.closesAt;
+  }
+  for (const name of ['createdAt', 'refs', ...flags].filter((one) => one in rest && !columns.of(one).rule)) {
     known.push({ name, target: columns.targets.named(name), value: rest[name] });
     Reflect.deleteProperty(rest, name);
   }

@@ -4,13 +4,14 @@ import { isObject, isStorable } from '../model/data.ts';
 import { damageTo, fromCell } from './spreadsheet.ts';
 import type { KeyTarget, Target } from './targets.ts';
 import { excerpt } from './unreadable.ts';
-import { readDate, readList, readVerified, type Read } from './values.ts';
+import { readDate, readFlag, readList, readVerified, type Read } from './values.ts';
 
 /** The parts of an account, other than its data, as a file gives them. */
 export interface Placed {
   id?: string;
   scope?: string;
   createdAt?: string;
+  suspended?: boolean;
   keys: Record<string, KeyValue>;
   /** The further keys of each type. They may repeat the primary. */
   others?: Record<string, KeyValue[]>;
@@ -61,6 +62,10 @@ function put(row: Placed, target: Target, value: unknown, isCell: boolean): void
       return;
     case 'createdAt':
       once(row as Pick<Placed, 'createdAt'>, target.to, orMisfit(readDate(value), value, isCell));
+      return;
+    case 'suspended':
+    case 'enabled':
+      if (orMisfit(readFlag(value), value, isCell) === (target.to === 'suspended')) row.suspended = true;
       return;
     case 'key':
       for (const key of keys(target.several && Array.isArray(value) ? value : [value], target)) {

@@ -1,4 +1,5 @@
 import type { Dialect } from './csv-records.ts';
+import { readDate } from './values.ts';
 
 /** What is peculiar to one product's exports, mostly in terms of the options that any file can be given. */
 export interface Product {
@@ -33,6 +34,11 @@ const AUTH0_ID = /^'?[\w-]+\|\S/;
 const NO_HANDLE =
   /@|^\+\d+$|^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$|^(?:google|facebook|signinwithapple|loginwithamazon)_(?:amzn1|\d{6})/i;
 const username = (text: string) => (NO_HANDLE.test(text) ? undefined : text);
+
+function isStillBanned(until: string): string {
+  const end = readDate(until);
+  return String('value' in end ? Date.parse(end.value) > Date.now() : until === 'infinity');
+}
 
 /** The claims of OpenID Connect. */
 const claims = (prefix = '') => ({
@@ -76,6 +82,7 @@ export const PRODUCTS: Record<string, Product> = {
       phone_verified: 'verified.phone',
       username: 'username',
       created_at: 'createdAt',
+      blocked: 'suspended',
     },
     tidy: { username },
     csv: { prefix: "'" },
@@ -112,6 +119,7 @@ export const PRODUCTS: Record<string, Product> = {
       'cognito:username': 'username',
       Username: 'username',
       UserCreateDate: 'createdAt',
+      Enabled: 'enabled',
     },
     fallbacks: ['cognito:username', 'Username'],
     tidy: { username },
@@ -129,6 +137,7 @@ export const PRODUCTS: Record<string, Product> = {
       emailVerified: 'verified.email',
       phoneNumber: 'phone',
       createdAt: 'createdAt',
+      disabled: 'suspended',
     },
     skips: (field, hasKey) => {
       const providers =
@@ -156,6 +165,7 @@ export const PRODUCTS: Record<string, Product> = {
       emailVerified: 'verified.email',
       username: 'username',
       createdTimestamp: 'createdAt',
+      enabled: 'enabled',
     },
     skips: (field) => (field('serviceAccountClientId') ? 'service accounts' : undefined),
     tidy: { username },
@@ -171,18 +181,19 @@ export const PRODUCTS: Record<string, Product> = {
       email_confirmed_at: 'verified.email',
       phone: 'phone',
       phone_confirmed_at: 'verified.phone',
+      banned_until: 'suspended',
       created_at: 'createdAt',
     },
     skips: (field, hasKey) => {
       if (field('deleted_at')) return 'deleted';
       return !hasKey && TRUE.test(field('is_anonymous')) ? 'anonymous' : undefined;
     },
-    tidy: { phone: (text) => text.replace(/^(?=\d)/, '+') },
+    tidy: { phone: (text) => text.replace(/^(?=\d)/, '+'), suspended: isStillBanned },
     csv: { null: ['null', 'NULL'] },
   },
 };
 
 export const OWN_CSV: Product = {
   marks: [{ id: ANY, scope: ANY, data: ANY, createdAt: ANY, refs: ANY }],
-  map: { createdAt: 'createdAt', refs: 'refs' },
+  map: { createdAt: 'createdAt', refs: 'refs', suspended: 'suspended' },
 };

@@ -74,6 +74,10 @@ export class Records {
     this.survey?.matched.add(foldName(source));
   }
 
+  noteClosing(): void {
+    if (this.survey) this.survey.closing++;
+  }
+
   #skip(entries: Entries, fields: Field[]): boolean {
     if (!this.skips) return false;
     const textOf = (wanted: string) => {

@@ -8,6 +8,7 @@ const MAX_NAMES = 1000;
 const NAMES_SHOWN = 40;
 
 const ADDRESS = /^[^\s@"/]{1,64}@[^\s@]{1,200}\.[^\s@]/;
+const SUSPENSION = /^(?:is|account)?(?:suspended|disabled|blocked|banned|(enabled|active))$/;
 
 function list(names: Iterable<string>): string {
   const all = [...names];
@@ -32,6 +33,8 @@ export class Survey {
   /** How many records are no accounts, for each reason. */
   readonly skipped = new Map<string, number>();
   hasVerifiedKeys = false;
+  /** How many accounts of an export were in their grace period. */
+  closing = 0;
   #createdAt?: { name: string; cause?: string };
 
   constructor(
@@ -91,7 +94,10 @@ export class Survey {
       this.#aboutSkipped(),
       this.#aboutIds(),
       this.#aboutCreatedAt(),
+      this.closing > 0 &&
+        `Warning: "closesAt" is not imported, so these stay suspended until you close them: ${this.closing.toLocaleString('en')}.`,
       ...this.#aboutFlags(),
+      ...this.#aboutSuspensions(),
       this.#aboutAddresses(),
     ];
     return notices.filter((notice) => typeof notice === 'string');
@@ -124,6 +130,14 @@ export class Survey {
       );
       if (!type || this.columns.of(name).rule) return [];
       return `If ${excerpt(name)} tells which keys are verified, pass --map ${excerpt(`${name}=verified.${type}`)}.`;
+    });
+  }
+
+  #aboutSuspensions(): string[] {
+    return [...this.#names.data].flatMap((name) => {
+      const [found, isInverse] = SUSPENSION.exec(foldName(name)) ?? [];
+      if (!found || this.columns.of(name).rule) return [];
+      return `If ${excerpt(name)} tells which accounts are suspended, pass --map ${excerpt(`${name}=${isInverse ? 'enabled' : 'suspended'}`)}.`;
     });
   }
 

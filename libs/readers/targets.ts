@@ -12,12 +12,14 @@ export interface KeyTarget {
 
 /** Where a column's values go. `field` is its path in an account. */
 export type Target =
-  | { to: 'id' | 'scope' | 'data' | 'createdAt' | 'refs'; field: string }
+  | { to: 'id' | 'scope' | 'data' | 'createdAt' | 'refs' | 'suspended' | 'enabled'; field: string }
   | { to: 'ref'; field: string; name: string }
   | (KeyTarget & { to: 'key' | 'others' | 'verified' })
   | (KeyTarget & { to: 'part'; part: string });
 
 export const isKey = (target: Target): boolean => target.to === 'key' || target.to === 'part';
+
+export const isSuspension = (target: Target): boolean => target.field === 'suspended';
 
 /** `E-Mail`, `e_mail` and `EMAIL ` are one name. */
 export const foldName = (name: string): string =>
@@ -36,6 +38,8 @@ export class Targets {
   readonly #onRequest = new Map<string, Target>([
     ['createdat', { to: 'createdAt', field: 'createdAt' }],
     ['refs', { to: 'refs', field: 'refs' }],
+    ['suspended', { to: 'suspended', field: 'suspended' }],
+    ['enabled', { to: 'enabled', field: 'suspended' }],
   ]);
 
   constructor(keyTypes: KeyShapes) {

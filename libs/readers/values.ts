@@ -53,13 +53,21 @@ const TRUE = /^(?:true|t|yes|y|on|1|1\.0)$/i;
 const FALSE = /^(?:false|f|no|n|off|0|0\.0|0000-00-00(?: 00:00:00)?)$/i;
 const ADDRESS_OR_NUMBER = /@|^\+\d/;
 
+const textOf = (given: unknown) =>
+  typeof given === 'string' || typeof given === 'number' || typeof given === 'boolean'
+    ? String(given).trim()
+    : '';
+
+export function readFlag(given: unknown): Read<boolean> {
+  const text = textOf(given);
+  if (TRUE.test(text) || FALSE.test(text)) return { value: TRUE.test(text) };
+  return { cause: 'must be true or false, yes or no, or 1 or 0.' };
+}
+
 /** A flag, the date on which a key was confirmed, or a list of the keys that were. */
 export function readVerified(given: unknown): Read<boolean | unknown[]> {
   if (Array.isArray(given)) return { value: given };
-  const text =
-    typeof given === 'string' || typeof given === 'number' || typeof given === 'boolean'
-      ? String(given).trim()
-      : '';
+  const text = textOf(given);
   if (FALSE.test(text)) return { value: false };
   if (TRUE.test(text) || 'value' in readDate(text)) return { value: true };
   const list = readList(text);

@@ -55,6 +55,7 @@ export interface IdUse {
   scope: string | null;
   data: Data | null;
   refs: Record<string, string> | null;
+  suspended: boolean | null;
   version: number;
   /** The types whose keys a request has changed since its import. Null if no import made it, or nobody asked. */
   changedTypes: string[] | null;
@@ -65,7 +66,7 @@ export interface IdUse {
 /** Leaves out the ids that are unused. */
 export function findIdUses(sql: Sql, ids: string[], withChanges: boolean): Promise<IdUse[]> {
   return sql.query<IdUse>(
-    `SELECT id, line, state, scope, data, refs, version, busy IS NOT NULL AS "inOperation",
+    `SELECT id, line, state, scope, data, refs, suspended, version, busy IS NOT NULL AS "inOperation",
        CASE WHEN $2 THEN (${CHANGED_TYPES}) END AS "changedTypes",
        (SELECT count(*)::int FROM claims WHERE account_id = wanted.id AND claims.state = 'owned') AS "keyCount"
      FROM (SELECT id FROM import_rows WHERE id = ANY($1)
@@ -73,7 +74,7 @@ export function findIdUses(sql: Sql, ids: string[], withChanges: boolean): Promi
            UNION SELECT account_id FROM operations WHERE account_id = ANY($1) AND finished_at IS NULL) AS wanted
      LEFT JOIN LATERAL (SELECT line FROM import_rows WHERE id = wanted.id LIMIT 1) AS earlier ON true
      LEFT JOIN LATERAL (
-       SELECT state, scope, data, refs, version FROM accounts WHERE id = wanted.id LIMIT 1) AS account ON true
+       SELECT state, scope, data, refs, suspended, version FROM accounts WHERE id = wanted.id LIMIT 1) AS account ON true
      LEFT JOIN LATERAL (
        SELECT true AS busy FROM operations WHERE account_id = wanted.id AND finished_at IS NULL LIMIT 1) AS work ON true`,
     [ids, withChanges],
@@ -137,16 +138,17 @@ export async function deleteExpiredClaims(tx: Transaction, keys: KeyRef[]): Prom
 /** Fails with `LostRace` if an id has been taken since it was looked up. */
 export async function insertAccounts(tx: Transaction, rows: Candidate[]): Promise<void> {
   await tx.query(
-    `INSERT INTO accounts (id, scope, data, refs, created_at)
-     SELECT id, scope, data, refs, coalesce(created_at, now())
-     FROM unnest($1::text[], $2::text[], $3::json[], $4::jsonb[], $5::timestamptz[])
-       AS given (id, scope, data, refs, created_at)`,
+    `INSERT INTO accounts (id, scope, data, refs, created_at, suspended)
+     SELECT id, scope, data, refs, coalesce(created_at, now()), suspended
+     FROM unnest($1::text[], $2::text[], $3::json[], $4::jsonb[], $5::timestamptz[], $6::bool[])
+       AS given (id, scope, data, refs, created_at, suspended)`,
     [
       rows.map(({ id }) => id),
       rows.map(({ scope }) => scope),
       rows.map(({ json }) => json),
       rows.map(({ refs }) => refs && JSON.stringify(refs)),
       rows.map(({ createdAt }) => createdAt),
+      rows.map(({ suspended }) => suspended ?? false),
     ],
   );
 }

@@ -386,6 +386,22 @@ describe('importing', () => {
     ]);
   });
 
+  test('suspends a new account, and none that exists', async () => {
+    const file =
+      '{"id": "barred", "keys": {"username": "barred"}, "suspended": true, "closesAt": "2999-01-01T00:00:00Z"}';
+    const first = await importFile(file);
+    expect(first).toMatchObject({
+      summary: { suspended: 1 },
+      stderr: expect.stringMatching(/"closesAt" is not imported/),
+    });
+    const { suspended, closesAt, data } = await account('barred');
+    expect([suspended, closesAt, data]).toEqual([true, undefined, {}]);
+
+    await dibs.post('/v1/accounts/barred/reinstate');
+    expect((await importFile(file)).report[0].message).toMatch(/exists and is not suspended/);
+    expect(await account('barred')).not.toHaveProperty('suspended');
+  });
+
   test('says how a row differs from the account that has its id, and changes nothing', async () => {
     const stored = await dibs.register({ email: 'd@example.com', username: 'dagny' }, { id: 'dagny' });
     const { report } = await importFile(
@@ -546,7 +562,9 @@ describe('exporting', () => {
     await dibs.register({ product: 'NULL', email: "'+tag@example.com" }, { id: '12.0', scope: "'quoted" });
     await dibs.register({ username: 'departed' }, { id: 'departed' });
     await dibs.delete('/v1/accounts/departed');
-    await importFile('{"id": "known", "keys": {"username": "known"}, "refs": {"login": "k1"}}');
+    await importFile(
+      '{"id": "known", "keys": {"username": "known"}, "refs": {"login": "k1"}, "suspended": true}',
+    );
     for (const format of ['jsonl', 'csv'])
       files[format] = (await dibs.cli('export', '--format', format)).stdout;
     original = files.jsonl
@@ -567,7 +585,9 @@ describe('exporting', () => {
         expect(original).toContainEqual(await account('-1'));
         expect(original.map(({ id }) => id)).not.toContain('departed');
         expect(copied.map(portable)).toEqual(original.map(portable));
-        expect(copied).toContainEqual(expect.objectContaining({ id: 'known', refs: { login: 'k1' } }));
+        expect(copied).toContainEqual(
+          expect.objectContaining({ id: 'known', refs: { login: 'k1' }, suspended: true }),
+        );
       } finally {
         await other.close();
       }

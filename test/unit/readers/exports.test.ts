@@ -142,6 +142,29 @@ describe("a product's export", () => {
     expect(open(`${plain}Total${','.repeat(28)}\n`)).toMatchObject({ skipped: 0, rowCount: 2 });
   });
 
+  test.each([
+    ['auth0', 'user_id,email,blocked', 'true', 'false'],
+    ['cognito', 'sub,email,Enabled', 'false', 'true'],
+    ['keycloak', 'id,email,enabled', 'FALSE', 'TRUE'],
+    ['firebase', 'localId,email,disabled', 'true', ''],
+    ['supabase', 'id,email,banned_until', '2999-01-01 00:00:00+00', '2001-01-01 00:00:00+00'],
+  ])('of %s says who is suspended, unless --map makes that mere data', (from, header, out, active) => {
+    const file = `${header}\n1,a@example.org,${out}\n2,b@example.org,${active}\n`;
+    const flag = header.split(',')[2];
+    const rows = read(file, { from });
+    expect(rows.map(({ suspended }) => suspended)).toEqual([true, undefined]);
+    expect(rows[0].data).toEqual({ [flag]: out });
+    expect(read(file, { from, map: [`${flag}=data`] })[0]).not.toHaveProperty('suspended');
+  });
+
+  test('of no known product suspends only through --map, which a notice suggests', () => {
+    const file = 'email,is_active\na@example.org,0\nb@example.org,1\nc@example.org,maybe\n';
+    expect(read(file)[0]).not.toHaveProperty('suspended');
+    expect(open(file).notices.join()).toContain('--map "is_active=enabled"');
+    const rows = read(file, { map: ['is_active=enabled'] });
+    expect(rows.map(({ suspended, code }) => suspended ?? code)).toEqual([true, undefined, 'invalid']);
+  });
+
   test('draws a warning if --map takes its ids away', () => {
     const warns = (name, ...map) =>
       open(fixture(name), { map }).notices.some((one) => /derived from/.test(one));
