@@ -49,7 +49,7 @@ export class Trial {
     this.name = entry.name;
     this.looksAgain = entry.lookAgainAfter !== undefined;
     this.provisioner = openProvisioner(
-      'handle' in entry ? { ...entry, handle: this.overheard(entry.handle) } : entry,
+      'handle' in entry && entry.handle ? { ...entry, handle: this.overheard(entry.handle) } : entry,
     );
     this.secrets =
       options.secrets ?? Object.fromEntries(entry.secrets.map((name) => [name, `Aa1!${randomUUID()}`]));

@@ -48,3 +48,38 @@ export function findBadSources(map: AttributeMap, types: ReadonlyMap<string, { k
     return [{ attribute, message }];
   });
 }
+
+/** SCIM's lists of `{value, type, primary}`, of which one entry is Dibs's. */
+export const SCIM_LISTS = [
+  'emails',
+  'phoneNumbers',
+  'ims',
+  'photos',
+  'roles',
+  'entitlements',
+  'x509Certificates',
+];
+
+/** Such as `emails[type eq "work"].value`: the list, the entry's type, and its field. */
+export const SCIM_TYPED_PATH = /^([^[\]]+)\[type eq "([^"\\]+)"\]\.(\w+)$/;
+
+function findScimPathMistake(path: string): string | undefined {
+  const [first = '', inner] = path.split('.');
+  if (path.startsWith('urn:ietf:params:scim:schemas:core:')) return 'Leave out the URN of a core attribute';
+  if (/^groups\b/.test(path)) return 'SCIM does not let a user be given groups';
+  if (SCIM_TYPED_PATH.test(path)) return undefined;
+  if (/[[\]\s]/.test(path))
+    return 'The only filter that Dibs can write to is like emails[type eq "work"].value';
+  if (first === 'addresses')
+    return 'Name one part of one address, such as addresses[type eq "work"].locality';
+  if (SCIM_LISTS.includes(first) && inner) return `Use ${first}, or ${first}[type eq "work"].${inner}`;
+  return path === 'name' ? 'Name one part, such as name.givenName' : undefined;
+}
+
+/** Refuses the paths that no SCIM service could take a plain value for. */
+export function checkScimPaths(map: AttributeMap, context: z.RefinementCtx): void {
+  for (const path of Object.keys(map)) {
+    const message = findScimPathMistake(path);
+    if (message) context.addIssue({ code: 'custom', path: [path], message });
+  }
+}

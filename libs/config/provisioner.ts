@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Account, FindUser, ListUsers, ProvisionHandler } from '../client/resources.ts';
-import { attributeMap, findBadSources } from './attributes.ts';
+import { attributeMap, checkScimPaths, findBadSources } from './attributes.ts';
 import { duration } from './duration.ts';
 import { endpoint } from './endpoint.ts';
 import { baseUrl } from './http-url.ts';
@@ -30,7 +30,7 @@ const common = {
   find: aFunction<FindUser>().optional(),
 };
 
-const keycloak = z
+export const keycloak = z
   .strictObject({
     url: baseUrl,
     realm: z.string().min(1),
@@ -50,16 +50,24 @@ export type KeycloakSettings = z.output<typeof keycloak>;
 const tokenSource = z.custom<() => string | Promise<string>>();
 const fixedToken = z.string().regex(/^[!-~]+$/, 'A token is printable ASCII, with no space or line break');
 
-const scim = z.strictObject({
+export const scim = z.strictObject({
   url: baseUrl,
   token: oneOf((given) => (typeof given === 'function' ? tokenSource : fixedToken)),
-  attributes: attributeMap('userName', 'emails', ['id', 'externalId', 'schemas', 'meta', 'password']),
+  attributes: attributeMap('userName', 'emails', [
+    'id',
+    'externalId',
+    'schemas',
+    'meta',
+    'password',
+  ]).superRefine(checkScimPaths),
 });
 
 export type ScimSettings = z.output<typeof scim>;
 
 const builtIn = {
   ...common,
+  /** Is called in place of the built-in one, which it may wrap. */
+  handle: aFunction<ProvisionHandler>().optional(),
   secrets: z
     .array(z.enum(['password'] as string[], "The only secret that it takes is 'password'"))
     .default([]),
@@ -83,6 +91,7 @@ const entry = oneOf((given) => {
   error: 'Dibs forgets secrets at the commit, so a provisioner with "required: false" can take none',
 });
 
+export type ProvisionerInput = z.input<typeof entry>;
 export type ProvisionerEntry = z.output<typeof entry>;
 
 /** Whether Dibs can ask it for the user with a given ref. */

@@ -12,14 +12,21 @@ export interface Change {
   to?: Value;
   /** The request's field that a refusal of it is about. */
   field: string;
+  /** The attribute that it says something about, as `emailVerified` does of `email`. */
+  about?: string;
 }
 
-/** The attributes that differ between two states of an account. Dibs writes no others. */
-export function changesOf(map: AttributeMap, before: Account | undefined, after: Account): Change[] {
+/** The attributes that differ between two states of an account, or with `all`, every one that is mapped. */
+export function changesOf(
+  map: AttributeMap,
+  before: Account | undefined,
+  after: Account,
+  all = false,
+): Change[] {
   return Object.entries(map).flatMap(([attribute, sources]) => {
     const from = before && read(before, sources).value;
     const { value: to, source } = read(after, sources);
-    return from === to ? [] : [{ attribute, from, to, field: fieldOf(source) }];
+    return from === to && !all ? [] : [{ attribute, from, to, field: fieldOf(source) }];
   });
 }
 
@@ -34,10 +41,22 @@ export const fieldOf = (source: string) =>
 
 function valueAt(account: Account, source: string): Value | undefined {
   const path = (/^keys\.[^.]+$/.test(source) ? `${source}.value` : source).split('.');
-  const found = fieldAt(account, path);
-  return typeof found === 'string' || typeof found === 'number' || typeof found === 'boolean'
-    ? found
-    : undefined;
+  return asValue(fieldAt(account, path));
+}
+
+export const asValue = (found: unknown): Value | undefined =>
+  typeof found === 'string' || typeof found === 'number' || typeof found === 'boolean' ? found : undefined;
+
+/** The default sources name two key types, of which a configuration may have only one. */
+export function withKnownSources(map: AttributeMap, keyTypes?: ReadonlyMap<string, unknown>): AttributeMap {
+  const isKnown = (source: string) => {
+    const [root, type = ''] = source.split('.');
+    return root !== 'keys' || !keyTypes || keyTypes.has(type);
+  };
+  const known = Object.entries(map).map(
+    ([attribute, sources]) => [attribute, sources.filter(isKnown)] as const,
+  );
+  return Object.fromEntries(known.filter(([, sources]) => sources.length > 0));
 }
 
 /** In Dibs's own words, since a system's may name the other user. */

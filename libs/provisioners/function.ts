@@ -4,21 +4,26 @@ import { titleOf } from '../config/provisioner.ts';
 import { isObject } from '../model/data.ts';
 import { describeFault, Fault } from '../telemetry/fault.ts';
 import { inTime } from '../telemetry/patience.ts';
-import type { Provisioner } from './provisioner.ts';
-import { readRef, readRefusal } from './result.ts';
+import { CallFault, type CallContext, type Provisioner, type Setting } from './provisioner.ts';
+import { readDone, readRefusal } from './result.ts';
 
 /** A function in the configuration. */
-export const functionProvisioner = (name: string, handle: ProvisionHandler): Provisioner => ({
-  async send(call, signal) {
+export const functionProvisioner = (setting: Setting, handle: ProvisionHandler): Provisioner => ({
+  async send(call, signal, memory) {
+    const context: CallContext = { ...setting, ...memory, signal };
     try {
       // A copy, so that it cannot change what is stored.
-      const result: unknown = await inTime(signal, () => handle(structuredClone(call), { signal }));
+      const result: unknown = await inTime(signal, () => handle(structuredClone(call), context));
       assertNoMisspeltRefusal(result);
       return isObject(result) && result.refusal
         ? { kind: 'refused', errors: readRefusal(result) }
-        : { kind: 'done', ref: readRef(result) };
+        : { kind: 'done', ...readDone(result) };
     } catch (error) {
-      throw new Fault(`${titleOf(name)} failed: ${isMistake(error) ? error.message : describeFault(error)}`);
+      // It comes from a built-in provisioner that the function wraps, and says whether the call had an effect.
+      if (error instanceof CallFault) throw error;
+      throw new Fault(
+        `${titleOf(setting.name)} failed: ${isMistake(error) ? error.message : describeFault(error)}`,
+      );
     }
   },
 });

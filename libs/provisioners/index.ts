@@ -1,19 +1,35 @@
 import type { Config } from '../config/config.ts';
-import type { ProvisionerEntry } from '../config/provisioner.ts';
+import { parseOrExplain } from '../config/explain.ts';
+import { provision, type ProvisionerEntry } from '../config/provisioner.ts';
 import { functionProvisioner } from './function.ts';
 import { httpProvisioner } from './http.ts';
-import { keycloakProvisioner } from './keycloak.ts';
-import type { Provisioner } from './provisioner.ts';
-import { scimProvisioner } from './scim.ts';
+import { openKeycloak } from './keycloak.ts';
+import { ownListing } from './listing.ts';
+import type { Provisioner, Setting } from './provisioner.ts';
+import { openScim } from './scim.ts';
 
-export function openProvisioner(entry: ProvisionerEntry): Provisioner {
-  if ('keycloak' in entry) return keycloakProvisioner(entry.name, entry.keycloak);
-  if ('scim' in entry) return scimProvisioner(entry.name, entry.scim);
-  if ('handle' in entry) return functionProvisioner(entry.name, entry.handle);
-  return httpProvisioner(entry.name, entry);
+function openKind(entry: ProvisionerEntry, setting: Setting): Provisioner {
+  if ('url' in entry) return httpProvisioner(entry.name, entry);
+  if (!('keycloak' in entry || 'scim' in entry)) return functionProvisioner(setting, entry.handle);
+  const builtIn = 'scim' in entry ? openScim(setting, entry.scim) : openKeycloak(setting, entry.keycloak);
+  // A wrapper may have work of its own in any call.
+  return entry.handle
+    ? { ...builtIn, onlyLooks: undefined, ...functionProvisioner(setting, entry.handle) }
+    : builtIn;
+}
+
+export function openProvisioner(entry: ProvisionerEntry, keyTypes?: Setting['keyTypes']): Provisioner {
+  const setting = { name: entry.name, keyTypes };
+  return { ...openKind(entry, setting), ...ownListing(setting, entry) };
 }
 
 /** The configuration's provisioners, by name. */
 export function openProvisioners(config: Config): Map<string, Provisioner> {
-  return new Map(config.provision.map((entry) => [entry.name, openProvisioner(entry)]));
+  return new Map(config.provision.map((entry) => [entry.name, openProvisioner(entry, config.keys)]));
+}
+
+/** One entry, as a configuration file would have it. */
+export function openEntry(given: object, keyTypes: Setting['keyTypes']): Provisioner {
+  const [entry] = parseOrExplain(provision, given, 'The provisioner') as [ProvisionerEntry];
+  return openProvisioner(entry, keyTypes);
 }

@@ -15,6 +15,17 @@ const complaints = z.union([
   complaint.transform((one) => [one]),
 ]);
 
+const textOf = (body: unknown) => {
+  const { error, errorMessage } = complaint.safeParse(body).data ?? {};
+  return `${error ?? ''} ${errorMessage ?? ''}`;
+};
+
+/** Keycloak also answers 400 when its own storage fails, as when its LDAP server is down. */
+export const isStorageFailure = (body: unknown) => /could not (create|update|delete)/i.test(textOf(body));
+
+/** The realm's policy refuses a password that the user has, or has had. */
+export const isUsedPassword = (body: unknown) => /passwordHistory|equal to any of last/i.test(textOf(body));
+
 /** Keycloak's 400 or 409, by the request's fields. `fields` has those of the attributes that were sent. */
 export function readKeycloakRefusal(status: number, body: unknown, fields: Map<string, string>): Violation[] {
   return (complaints.safeParse(body).data ?? []).flatMap((one) => {
@@ -42,8 +53,14 @@ export function readKeycloakRefusal(status: number, body: unknown, fields: Map<s
 }
 
 /** The admin API gives the names of its messages, and leaves their text to its console. */
-function explain(name: string, [, min, max]: unknown[]): string {
-  if (name.includes('invalid-length')) return `Use ${String(min)} to ${String(max)} characters.`;
+function explain(name: string, params: unknown[]): string {
+  const [, min, max] = params.map(Number);
+  if (name.includes('invalid-length')) {
+    if (!min) return `Use at most ${String(max)} characters.`;
+    return max
+      ? `Use ${String(min)} to ${String(max)} characters.`
+      : `Use at least ${String(min)} characters.`;
+  }
   if (name.includes('invalid-character')) return 'This has a character that is not allowed.';
   if (name.includes('read-only')) return 'This cannot be changed.';
   if (/required|missing/.test(name)) return 'This is required.';

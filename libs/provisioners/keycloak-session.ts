@@ -1,10 +1,14 @@
 import { z } from 'zod';
 import type { KeycloakSettings } from '../config/provisioner.ts';
-import { beforeWriting, bodyOf } from './directory.ts';
-import { BadSetUp } from './provisioner.ts';
-import { request, type HttpAnswer } from './request.ts';
+import { BadSetUp, beforeWriting } from './provisioner.ts';
+import { bodyOf, faultOf, isDenied, MAX_PAGE_BYTES, request, type HttpAnswer } from './request.ts';
 
 const grant = z.object({ access_token: z.string() });
+/** Keycloak's own 404 says this. That of a gateway with nothing behind it does not. */
+const noRealm = z.object({ error: z.string().regex(/realm|resource/i) });
+
+/** Sends one request to a path under the realm's admin API. */
+export type Admin = (method: string, path: string, body?: object) => Promise<HttpAnswer>;
 
 /** Sends requests to a realm's admin API as the client's service account, with a token that is kept until it is refused. */
 export function keycloakSession(title: string, { url, realm, clientId, clientSecret }: KeycloakSettings) {
@@ -21,7 +25,11 @@ export function keycloakSession(title: string, { url, realm, clientId, clientSec
       }),
       signal,
     });
-    if (answer.status === 404) throw new BadSetUp(`${title} finds no realm "${realm}". Check url and realm`);
+    if (answer.status === 404) {
+      if (!noRealm.safeParse(answer.body).success)
+        throw faultOf(title, answer, 'If this lasts, check its url');
+      throw new BadSetUp(`${title} finds no realm "${realm}". Check url and realm`);
+    }
     if (answer.status === 400 || answer.status === 401) {
       throw new BadSetUp(
         `${title} cannot log in as the client "${clientId}". Check clientId and clientSecret, and turn on its service account`,
@@ -40,8 +48,8 @@ export function keycloakSession(title: string, { url, realm, clientId, clientSec
     token ??= await beforeWriting(logIn(signal));
     const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' };
     const init = { method, headers, body: JSON.stringify(body), signal };
-    const answer = await request(title, `${url}/admin/${realmPath}${path}`, init);
-    if (answer.status !== 401 && answer.status !== 403) return answer;
+    const answer = await request(title, `${url}/admin/${realmPath}${path}`, init, MAX_PAGE_BYTES);
+    if (!isDenied(answer)) return answer;
 
     // It has expired, or is older than the role.
     token = undefined;

@@ -1,169 +1,172 @@
 import { z } from 'zod';
-import type { Account } from '../client/resources.ts';
-import type { AttributeMap } from '../config/attributes.ts';
 import { titleOf, type KeycloakSettings } from '../config/provisioner.ts';
-import { changesOf, fieldOf, read, type Change } from './attributes.ts';
-import { bodyOf, directoryProvisioner, refused, type Directory, type Write } from './directory.ts';
-import { readKeycloakRefusal } from './keycloak-refusal.ts';
-import { keycloakSession } from './keycloak-session.ts';
-import { BadSetUp, type Provisioned, type Provisioner } from './provisioner.ts';
-import { faultOf, type HttpAnswer } from './request.ts';
+import { fieldOf, read, withKnownSources, type Change } from './attributes.ts';
+import { directoryProvisioner } from './directory-calls.ts';
+import { DONE, refused, type Directory, type Write } from './directory.ts';
+import { realmChecks } from './keycloak-realm.ts';
+import { isStorageFailure, isUsedPassword, readKeycloakRefusal } from './keycloak-refusal.ts';
+import { keycloakSession, type Admin } from './keycloak-session.ts';
+import {
+  credential,
+  isCustom,
+  represent,
+  sparingProof,
+  userSchema,
+  valueAt,
+  withVerified,
+  type KeycloakUser,
+} from './keycloak-user.ts';
+import {
+  afterWriting,
+  beforeWriting,
+  CallFault,
+  type Provisioned,
+  type Provisioner,
+  type Setting,
+} from './provisioner.ts';
+import { readBack } from './read-back.ts';
+import { bodyOf, faultOf, type HttpAnswer } from './request.ts';
 
-/** These are fields of a user. Any other attribute goes in its `attributes`. */
-const OWN_FIELDS = ['username', 'email', 'firstName', 'lastName'];
+const usersSchema = z.array(userSchema);
+const credentialsSchema = z.array(z.object({ type: z.string(), createdDate: z.number().nullish() }));
 
-const userSchema = z.looseObject({
-  id: z.string(),
-  attributes: z.record(z.string(), z.array(z.string())).optional(),
-});
-type User = z.output<typeof userSchema>;
-
-const profileSchema = z.object({
-  attributes: z.array(z.object({ name: z.string() })),
-  unmanagedAttributePolicy: z.string().nullish(),
-});
-
-/** The profile as it applies to an administrator. */
-const metadataSchema = z.object({
-  attributes: z.array(
-    z.object({
-      name: z.string(),
-      required: z.boolean(),
-      readOnly: z.boolean(),
-      defaultValue: z.unknown().optional(),
-    }),
-  ),
-});
+const pathOf = (id: string) => `/users/${encodeURIComponent(id)}`;
 
 /** The users of a Keycloak realm, through its admin API. */
-export function keycloakProvisioner(name: string, settings: KeycloakSettings): Provisioner {
+export function openKeycloak(setting: Setting, given: KeycloakSettings): Provisioner {
+  const settings = { ...given, attributes: withKnownSources(given.attributes, setting.keyTypes) };
+  const session = keycloakSession(titleOf(setting.name), settings);
+  return directoryProvisioner(setting.name, (signal) =>
+    realmUsers(setting, settings, (...request) => session(signal, ...request)),
+  );
+}
+
+function realmUsers(
+  { name, keyTypes }: Setting,
+  settings: KeycloakSettings,
+  admin: Admin,
+): Directory<KeycloakUser> {
   const title = titleOf(name);
   const { tag, attributes } = settings;
-  const session = keycloakSession(title, settings);
-  const pathOf = (id: string) => `/users/${encodeURIComponent(id)}`;
-  const tagOf = (user: User) => user.attributes?.[tag]?.[0];
+  const checks = realmChecks(title, admin, settings);
+  const tagOf = (user: KeycloakUser) => valueAt(user, tag)?.toString();
 
-  function outcomeOf({ ok, status, headers, body }: HttpAnswer, { changes }: Write): Provisioned {
+  async function search(query: Record<string, string>): Promise<KeycloakUser[]> {
+    const all = new URLSearchParams({ ...query, briefRepresentation: 'false' });
+    return bodyOf(title, await admin('GET', `/users?${all.toString()}`), usersSchema);
+  }
+
+  function outcomeOf(answer: HttpAnswer, changes: Change[]): Provisioned {
+    const { ok, status, headers, body } = answer;
     if (ok) return { kind: 'done', ref: headers.get('location')?.split('/').map(decodeURIComponent).at(-1) };
-    if (status !== 400 && status !== 409) throw faultOf(title, status);
+    if (status !== 400 && status !== 409) throw faultOf(title, answer);
+    if (isStorageFailure(body))
+      throw new CallFault(`${title} could not store the user. Keycloak's log says why`, { status });
     const fields = new Map(changes.map(({ attribute, field }) => [attribute, field]));
     return refused(readKeycloakRefusal(status, body, fields), status);
   }
 
-  return directoryProvisioner(name, (signal): Directory<User> => {
-    const admin = (method: string, path: string, body?: object) => session(signal, method, path, body);
-
-    /** Keycloak drops without a word any attribute that the realm's user profile does not let an administrator write. */
-    async function checkProfile(): Promise<void> {
-      const { attributes: shown } = bodyOf(
-        title,
-        await admin('GET', '/users/profile/metadata'),
-        metadataSchema,
-      );
-      const lacking = shown.find(
-        (one) =>
-          one.required && !one.readOnly && !one.defaultValue && !attributes[one.name] && one.name !== tag,
-      );
-      if (lacking)
-        throw new BadSetUp(`${title} is for a realm that requires ${lacking.name}. Map it in attributes`);
-
-      const writable = ['username', 'email', ...shown.filter((one) => !one.readOnly).map((one) => one.name)];
-      const others = [tag, ...Object.keys(attributes)].filter((one) => !writable.includes(one));
-      if (others.length === 0) return;
-      const profile = bodyOf(title, await admin('GET', '/users/profile'), profileSchema);
-      const keepsUndeclared = ['ENABLED', 'ADMIN_EDIT'].includes(profile.unmanagedAttributePolicy ?? '');
-      const dropped = others.find(
-        (one) => !keepsUndeclared || profile.attributes.some((it) => it.name === one),
-      );
-      if (dropped) {
-        throw new BadSetUp(
-          `${title} is for a realm that would drop the attribute ${dropped}. Add it under Realm settings, User profile, and let only Admin view and edit it`,
-        );
-      }
-    }
-
-    return {
-      tagName: `the attribute ${tag}`,
-      tagOf,
-      changes: (before, after) => withVerified(attributes, before, after),
-
-      async check() {
-        // No realm takes a user with no name, and Keycloak checks the caller's role before it says so.
-        const { status } = await admin('POST', '/users', {});
-        if (status !== 400) throw faultOf(title, status);
-        await checkProfile();
-      },
-
-      async findTagged(value) {
-        await checkProfile();
-        const query = new URLSearchParams({
-          q: `${tag}:${value}`,
-          exact: 'true',
-          briefRepresentation: 'false',
-        });
-        const found = bodyOf(title, await admin('GET', `/users?${query.toString()}`), z.array(userSchema));
-        return found.filter((user) => tagOf(user) === value);
-      },
-
-      async get(id) {
-        const answer = await admin('GET', pathOf(id));
-        return answer.status === 404 ? undefined : bodyOf(title, answer, userSchema);
-      },
-
-      async create(value, write) {
-        const user = { enabled: true, ...represent(write, { attributes: { [tag]: [value] } }, true) };
-        const login = { attribute: 'username', field: fieldOf(attributes.username?.[0] ?? '') };
-        return outcomeOf(await admin('POST', '/users', user), { changes: [login, ...write.changes] });
-      },
-
-      async update(user, asked) {
-        const write = { ...asked, changes: sparingProof(user, asked.changes) };
-        const hasCustom = write.changes.some(({ attribute }) => isCustom(attribute));
-        if (hasCustom) await checkProfile();
-        return outcomeOf(await admin('PUT', pathOf(user.id), represent(write, user, hasCustom)), write);
-      },
-
-      async delete(id) {
-        const { ok, status } = await admin('DELETE', pathOf(id));
-        if (!ok && status !== 404) throw faultOf(title, status);
-      },
-    };
-  });
-}
-
-const isCustom = (attribute: string) => !OWN_FIELDS.includes(attribute) && attribute !== 'emailVerified';
-
-/** The flag goes with every new address: Keycloak would keep the old address's. */
-function withVerified(map: AttributeMap, before: Account | undefined, after: Account): Change[] {
-  const isVerified = (account: Account) =>
-    read(account, [`${fieldOf(read(account, map.email ?? []).source)}.verified`]).value === true;
-  const addressOf = (account: Account) => String(read(account, map.email ?? []).value).toLowerCase();
-  const changes = changesOf(map, before, after);
-  const isSame = before && addressOf(before) === addressOf(after) && isVerified(before) === isVerified(after);
-  return isSame
-    ? changes
-    : [...changes, { attribute: 'emailVerified', to: isVerified(after), field: 'keys' }];
-}
-
-/** If a new address is the user's already, as in the undo of a refused change, Keycloak's own proof of it still holds. */
-function sparingProof(user: User, changes: Change[]): Change[] {
-  const email = changes.find(({ attribute }) => attribute === 'email');
-  const [from, to] = [email?.from, email?.to].map((address) => address?.toString().toLowerCase());
-  const isThere = from !== to && to === user.email;
-  return changes.filter((one) => !(isThere && one.attribute === 'emailVerified' && !one.to));
-}
-
-/** A body with `attributes` replaces the whole profile, so it must repeat the rest. One without changes what it names. */
-function represent({ changes, password }: Write, current: Partial<User>, whole: boolean): object {
-  const fields = new Map<string, unknown>(whole ? OWN_FIELDS.map((name) => [name, current[name]]) : []);
-  const custom = new Map(Object.entries(current.attributes ?? {}));
-  for (const { attribute, to } of changes) {
-    if (isCustom(attribute)) custom.set(attribute, to === undefined ? [] : [String(to)]);
-    else fields.set(attribute, to ?? '');
+  async function put(user: KeycloakUser, changes: Change[]): Promise<Provisioned> {
+    if (changes.length === 0) return DONE;
+    const hasCustom = changes.some(({ attribute }) => isCustom(attribute));
+    if (hasCustom) await beforeWriting(checks.profile());
+    return outcomeOf(await admin('PUT', pathOf(user.id), represent(changes, user, hasCustom)), changes);
   }
+
+  async function passwordStamp({ id }: KeycloakUser): Promise<string> {
+    const all = bodyOf(title, await admin('GET', `${pathOf(id)}/credentials`), credentialsSchema);
+    return String(all.find(({ type }) => type === 'password')?.createdDate);
+  }
+
+  /** Only this route says why a password is refused in every version, and ends a demand to choose a new one. */
+  async function setPassword(user: KeycloakUser, password: string, write: Write): Promise<Provisioned> {
+    const answer = await admin('PUT', `${pathOf(user.id)}/reset-password`, credential(password));
+    // The password that it has in its history may be the one that an earlier try set.
+    const isSet = isUsedPassword(answer.body) && (await passwordStamp(user)) !== write.passwordStamp;
+    return isSet ? DONE : outcomeOf(answer, []);
+  }
+
+  async function setEnabled(user: KeycloakUser, enabled: boolean): Promise<KeycloakUser> {
+    // Keycloak also shows a user as disabled while wrong passwords have locked it, so this is sent either way.
+    const answer = await admin('PUT', pathOf(user.id), { enabled });
+    if (!answer.ok) throw faultOf(title, answer, `It did not ${enabled ? 'enable' : 'disable'} the user`);
+    if (enabled) return user;
+    const loggedOut = await afterWriting(admin('POST', `${pathOf(user.id)}/logout`));
+    if (loggedOut.ok) return user;
+    const { message, signs } = faultOf(title, loggedOut, "It did not end the user's sessions");
+    throw new CallFault(message, signs);
+  }
+
   return {
-    ...Object.fromEntries(fields),
-    ...(whole && { attributes: Object.fromEntries(custom) }),
-    ...(password !== undefined && { credentials: [{ type: 'password', value: password, temporary: false }] }),
+    tagName: `the attribute ${tag}`,
+    tagOf,
+    passwordStamp,
+    changes: (before, after, all) => withVerified(attributes, before, after, all),
+    valueOf: (user, { attribute }) => valueAt(user, attribute),
+    setAccess: (user, { suspended }) => setEnabled(user, !suspended),
+
+    describe(user) {
+      // Keycloak names a client's service account so, and marks it in no other way in every version.
+      if (user.username.startsWith('service-account-') && !user.email && !tagOf(user)) return undefined;
+      const proven = user.emailVerified ? 'email' : undefined;
+      const mapped = readBack(attributes, keyTypes, (attribute) => valueAt(user, attribute), proven);
+      return { ref: user.id, operationId: tagOf(user), suspended: user.enabled === false, ...mapped };
+    },
+
+    async check(atStart) {
+      await checks.role();
+      if (atStart) await checks.version().then(checks.username);
+      await checks.profile();
+    },
+
+    /** A search by the tag would read every user of the realm. The username and the email have an index. */
+    async findTagged(value, account) {
+      const searches = ['username', 'email'].map(async (field) => {
+        const known = read(account, attributes[field] ?? []).value;
+        return known ? search({ [field]: String(known), exact: 'true' }) : [];
+      });
+      const own = (await Promise.all(searches)).flat().filter((user) => tagOf(user) === value);
+      return [...new Map(own.map((user) => [user.id, user])).values()];
+    },
+
+    async get(id) {
+      const answer = await admin('GET', pathOf(id));
+      return answer.status === 404 ? undefined : bodyOf(title, answer, userSchema);
+    },
+
+    slice: async (offset, count) => ({ users: await search({ first: String(offset), max: String(count) }) }),
+
+    async create(value, { changes, password }, { suspended }) {
+      await beforeWriting(checks.profile());
+      const user = {
+        enabled: !suspended,
+        ...represent(changes, { attributes: { [tag]: [value] } }, true),
+        ...(password !== undefined && { credentials: [credential(password)] }),
+      };
+      const login = { attribute: 'username', field: fieldOf(attributes.username?.[0] ?? '') };
+      return outcomeOf(await admin('POST', '/users', user), [login, ...changes]);
+    },
+
+    async update(user, write) {
+      const changes = sparingProof(user, write.changes);
+      const written = await put(user, changes);
+      if (written.kind === 'refused' || write.password === undefined) return written;
+      if (changes.length === 0) return setPassword(user, write.password, write);
+      // A password cannot be taken back, so it comes last. If it is refused, the attributes are.
+      const outcome = await afterWriting(setPassword(user, write.password, write));
+      const former = changes.map((one) => ({ ...one, to: valueAt(user, one.attribute) }));
+      if (outcome.kind === 'refused') await afterWriting(put(user, former));
+      return outcome;
+    },
+
+    async delete(user) {
+      // A read-only LDAP server keeps its user, whom Keycloak then imports anew. Disabling first shows that Dibs can.
+      if (user.federationLink) await setEnabled(user, false);
+      const answer = await admin('DELETE', pathOf(user.id));
+      if (!answer.ok && answer.status !== 404) throw faultOf(title, answer);
+      if (!user.federationLink) return;
+      const [returned] = await afterWriting(search({ username: user.username, exact: 'true' }));
+      if (returned?.federationLink === user.federationLink) await afterWriting(setEnabled(returned, false));
+    },
   };
 }

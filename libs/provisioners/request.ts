@@ -1,10 +1,15 @@
-import { Fault, systemCause } from '../telemetry/fault.ts';
-import { NoEffect, NotReached } from './provisioner.ts';
+import { systemCause } from '../telemetry/fault.ts';
+import { CallFault, NoEffect, NotReached } from './provisioner.ts';
 
 /** Room for an answer that echoes two accounts, each of up to 64 KiB, however it is escaped. */
 const MAX_BODY_BYTES = 1024 * 1024;
 
-const NEVER_CONNECTED = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT'];
+/** A page of several hundred users, each with its groups. */
+export const MAX_PAGE_BYTES = 32 * MAX_BODY_BYTES;
+
+/** A handshake that fails in one of these ways ends before any of the request is sent. */
+const FAILED_HANDSHAKE =
+  /CERT|^UNABLE_TO_|^INVALID_(CA|PURPOSE)$|^ERR_SSL_.*(VERSION|HANDSHAKE|PROTOCOL|PACKET_LENGTH|UNRECOGNIZED_NAME)/;
 
 /** The statuses by which a system says that it will not do this, and has changed nothing. */
 export const REFUSALS = [400, 409, 413, 422];
@@ -18,28 +23,70 @@ export interface HttpAnswer {
 }
 
 /** Sends one request, and follows no redirect. Throws only if there is no whole answer. */
-export async function request(title: string, url: string | URL, init: RequestInit): Promise<HttpAnswer> {
+export async function request(
+  title: string,
+  url: string | URL,
+  init: RequestInit,
+  maxBytes = MAX_BODY_BYTES,
+): Promise<HttpAnswer> {
   try {
     const response = await fetch(url, { ...init, redirect: 'manual' });
     const { ok, status, headers } = response;
-    return { ok, status, headers, body: await readJson(response) };
+    return { ok, status, headers, body: await readJson(response, maxBytes) };
   } catch (error) {
-    const cause = systemCause(error);
-    throw new (NEVER_CONNECTED.includes(cause) ? NotReached : Fault)(`${title} did not answer (${cause})`);
+    throw new (neverConnected(error) ? NotReached : CallFault)(
+      `${title} did not answer (${systemCause(error)})`,
+    );
   }
 }
 
-/** For a status that is neither a success nor a refusal. Any 5xx but 503 may come after the work, or from a gateway. */
-export function faultOf(title: string, status: number): Fault {
-  return new (status < 500 || status === 503 ? NoEffect : Fault)(`${title} answered HTTP ${status}`);
+/** Goes by the step that failed, since a code such as EHOSTUNREACH can also end a connection that was open. */
+export function neverConnected(error: unknown): boolean {
+  if (!(error instanceof Error)) return false;
+  // Node tries each of a host's addresses.
+  if (error instanceof AggregateError) return error.errors.every(neverConnected);
+  const { code = '', syscall } = error as NodeJS.ErrnoException;
+  if (syscall === 'connect' || syscall === 'getaddrinfo') return true;
+  return code === 'UND_ERR_CONNECT_TIMEOUT' || FAILED_HANDSHAKE.test(code) || neverConnected(error.cause);
 }
 
-async function readJson(response: Response): Promise<unknown> {
+/** For a status that is neither a success nor a refusal. Any 5xx but 503 may come after the work, or from a gateway. */
+export function faultOf(title: string, { status, headers }: HttpAnswer, advice?: string): CallFault {
+  const message = `${title} answered HTTP ${status}${advice ? `. ${advice}` : ''}`;
+  const signs = { status, retryAfterMs: readRetryAfter(headers) };
+  return new (status < 500 || status === 503 ? NoEffect : CallFault)(message, signs);
+}
+
+/** It is a number of seconds, or a time by the system's own clock. */
+function readRetryAfter(headers: Headers): number | undefined {
+  const given = headers.get('retry-after') ?? '';
+  const now = Date.parse(headers.get('date') ?? '') || Date.now();
+  const waitMs = /^\d+(\.\d+)?$/.test(given) ? Number(given) * 1000 : Date.parse(given) - now;
+  return waitMs > 0 ? waitMs : undefined;
+}
+
+/** Whether a 401 or a 403 is about the caller's rights. Some gateways use 403 to say "slow down". */
+export const isDenied = ({ status, headers }: HttpAnswer) =>
+  (status === 401 || status === 403) && !headers.has('retry-after');
+
+/** The body of a successful answer, if it has the expected shape. */
+export function bodyOf<Body>(
+  title: string,
+  answer: HttpAnswer,
+  schema: { safeParse(body: unknown): { data?: Body } },
+): Body {
+  if (!answer.ok) throw faultOf(title, answer);
+  const { data } = schema.safeParse(answer.body);
+  if (data === undefined) throw new CallFault(`${title} gave an answer of an unknown kind. Check its url`);
+  return data;
+}
+
+async function readJson(response: Response, maxBytes: number): Promise<unknown> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of (response.body ?? []) as AsyncIterable<Uint8Array>) {
     size += chunk.length;
-    if (size > MAX_BODY_BYTES) return undefined;
+    if (size > maxBytes) return undefined;
     chunks.push(chunk);
   }
   try {

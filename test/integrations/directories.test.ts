@@ -1,78 +1,16 @@
 // The built-in provisioners, each on the real system, behind a proxy that can make it careless.
 import { BadSetUp, NoEffect } from '../../libs/provisioners/provisioner.ts';
-import {
-  accountOf,
-  createCall,
-  deleteCall,
-  keysOf,
-  openEntry,
-  undoCall,
-  updateCall,
-} from '../support/calls.ts';
-import { loseAnswer, startHttpProxy } from '../support/http-proxy.ts';
-import { errorsOf } from '../support/http.ts';
-import { startKeycloak } from '../support/keycloak.ts';
-import { startScim } from '../support/scim.ts';
+import { accountOf, createCall, deleteCall, keysOf, undoCall, updateCall } from '../support/calls.ts';
+import { failureOf, json, refusalOf, useDirectories } from '../support/directories.ts';
+import { loseAnswer } from '../support/http-proxy.ts';
 
 const PASSWORD = 'correct horse battery';
 const DONE = { kind: 'done' };
 const EXTENSION = 'urn:ietf:params:scim:schemas:extension:enterprise:2.0:User';
 
+const { servers, SYSTEMS, onNext } = useDirectories();
 let keycloak, realm, scim, proxy;
-beforeAll(async () => {
-  [keycloak, scim, proxy] = [await startKeycloak(), await startScim(), await startHttpProxy()];
-  realm = await keycloak.createRealm('shop');
-}, 900_000);
-afterEach(() => proxy.reset());
-afterAll(() => Promise.all([keycloak.stop(), scim.stop(), proxy.close()]));
-
-const SYSTEMS = {
-  keycloak: {
-    open(more, { settings } = realm) {
-      proxy.target = settings.url;
-      return openEntry({ keycloak: { ...settings, url: proxy.url, ...more } });
-    },
-    users: (name) => realm.users(name),
-    emailOf: (user) => user.email,
-    addStranger: (username) => realm.admin.post('/users', keysOf(username)),
-  },
-  scim: {
-    open(more) {
-      proxy.target = scim.settings.url;
-      return openEntry({ scim: { ...scim.settings, url: proxy.url, ...more } });
-    },
-    users: (name) => scim.users(name),
-    emailOf: (user) => user.emails?.[0].value,
-    addStranger: (userName, externalId) =>
-      scim.admin.post('/Users', {
-        schemas: ['urn:ietf:params:scim:schemas:core:2.0:User'],
-        userName,
-        externalId,
-        emails: [{ value: `${userName}@example.com` }],
-      }),
-  },
-};
-
-const json = (status, body) => ({
-  status,
-  headers: { 'content-type': 'application/json' },
-  body: JSON.stringify(body),
-});
-const refusalOf = (result) => errorsOf({ body: result });
-const failureOf = (sending) =>
-  sending.then(
-    () => 'It did not fail',
-    (error) => error,
-  );
-
-/** Has `handle` serve the next request about users with this method. */
-function onNext(method, handle) {
-  proxy.handle = (request, forward) => {
-    if (request.method !== method || !/\/users/i.test(request.path)) return forward(request);
-    proxy.handle = forward;
-    return handle(request, forward);
-  };
-}
+beforeAll(() => void ({ keycloak, realm, scim, proxy } = servers));
 
 describe.each(Object.entries(SYSTEMS))('%s', (_, { open, users, emailOf, addStranger }) => {
   let entry;

@@ -7,6 +7,7 @@ export const accountOf = (keys, { verified = false, ...rest } = {}) => ({
   id: randomUUID(),
   scope: null,
   data: {},
+  updatedAt: new Date().toISOString(),
   keys: Object.fromEntries(
     Object.entries(keys).map(([type, value]) => [type, { value, normalized: value.toLowerCase(), verified }]),
   ),
@@ -36,11 +37,31 @@ export const deleteCall = (account) => ({ ...createCall(account), action: 'delet
 export const undoCall = ({ secrets, ...call }) => ({ ...call, action: 'undo' });
 
 /** The provisioner of one entry, to be called as a worker would. */
-export function openEntry(entry) {
-  const provisioner = openProvisioners(configSchema.parse({ provision: { name: 'it', ...entry } })).get('it');
-  const send = (call) => provisioner.send(call, AbortSignal.timeout(30_000));
+export function openEntry(entry, keys) {
+  const provisioner = openProvisioners(configSchema.parse({ keys, provision: { name: 'it', ...entry } })).get(
+    'it',
+  );
+  const memos = new Map();
+  function send(call) {
+    const { operationId: id } = call;
+    const remember = async (memo) => memos.has(id) || memos.set(id, JSON.parse(JSON.stringify(memo)));
+    return provisioner.send(call, AbortSignal.timeout(30_000), { remember, memo: memos.get(id) });
+  }
+  const list = (after) => provisioner.list(after, AbortSignal.timeout(30_000));
   return {
     send,
+    list,
+    find: (ref) => provisioner.find(ref, AbortSignal.timeout(30_000)),
+    /** Every page's users, with `between` run after each page. */
+    async listAll(between) {
+      const all = [];
+      for (let next; next !== null; await between?.(all)) {
+        const page = await list(next);
+        all.push(...page.items);
+        next = page.next;
+      }
+      return all;
+    },
     check: () => provisioner.checkSetUp(AbortSignal.timeout(30_000)),
     /** The account with its ref. */
     async created(keys, { password, ...rest } = {}) {

@@ -8,7 +8,7 @@ import { startServer } from '../../infra/embedded/server-process.ts';
 import { cachedTool } from './cache.js';
 import { httpClient } from './http.ts';
 
-const VERSION = '26.7.3';
+const VERSION = process.env.TEST_KEYCLOAK_VERSION ?? '26.7.3';
 /** The quick compiler alone: it starts in half the time, and the tests are short. */
 const JAVA_OPTS_APPEND = '-XX:TieredStopAtLevel=1';
 
@@ -20,7 +20,7 @@ function install(draft) {
   const archive = join(draft, `keycloak-quarkus-dist-${VERSION}.tar.gz`);
   run('tar', '-xzf', archive, '--strip-components=1');
   rmSync(archive);
-  run('bin/kc.sh', 'build', '--db=dev-mem');
+  run('bin/kc.sh', 'build', '--db=dev-mem', ...(parseInt(VERSION) < 25 ? ['--cache=local'] : []));
 }
 
 /** The real Keycloak, with its data in memory. Maven fetches it the first time. */
@@ -31,11 +31,13 @@ export async function startKeycloak() {
   const url = `http://127.0.0.1:${port}`;
   const password = randomUUID();
 
-  const logIn = (realm, username, password) =>
+  const grant = (realm, fields) =>
     fetch(`${url}/realms/${realm}/protocol/openid-connect/token`, {
       method: 'POST',
-      body: new URLSearchParams({ grant_type: 'password', client_id: 'admin-cli', username, password }),
-    }).then(async (response) => (await response.json()).access_token);
+      body: new URLSearchParams({ client_id: 'admin-cli', ...fields }),
+    }).then((response) => response.json());
+  const logIn = async (realm, username, password) =>
+    (await grant(realm, { grant_type: 'password', username, password })).access_token;
   const asAdmin = async (path) =>
     httpClient(`${url}/admin/realms${path}`, {
       Authorization: `Bearer ${await logIn('master', 'admin', password)}`,
@@ -54,7 +56,12 @@ export async function startKeycloak() {
         '--cache=local',
         ...flags,
       ],
-      env: { KC_BOOTSTRAP_ADMIN_USERNAME: 'admin', KC_BOOTSTRAP_ADMIN_PASSWORD: password, JAVA_OPTS_APPEND },
+      env: {
+        JAVA_OPTS_APPEND,
+        ...(parseInt(VERSION) < 26
+          ? { KEYCLOAK_ADMIN: 'admin', KEYCLOAK_ADMIN_PASSWORD: password }
+          : { KC_BOOTSTRAP_ADMIN_USERNAME: 'admin', KC_BOOTSTRAP_ADMIN_PASSWORD: password }),
+      },
     },
     async () => succeeded(await (await asAdmin('')).put('/master', { accessTokenLifespan: 3600 })),
   );
@@ -95,6 +102,12 @@ export async function startKeycloak() {
       settings: { url, realm, clientId: 'dibs', clientSecret: client.secret },
       users: async (username) =>
         (await admin.get(`/users?${new URLSearchParams({ username, exact: true })}`)).body,
+      /** Logs in, and gives a function that tells whether that session still works. */
+      async startSession(username, password) {
+        const { refresh_token } = await grant(realm, { grant_type: 'password', username, password });
+        return async () =>
+          'access_token' in (await grant(realm, { grant_type: 'refresh_token', refresh_token }));
+      },
       canLogIn: async (username, password) => Boolean(await logIn(realm, username, password)),
     };
   }

@@ -20,6 +20,11 @@ test.each([
   [{ userName: 'username' }, "Use 'keys.TYPE'"],
   [{ emails: 'keys.email' }, 'Every user needs userName'],
   [{ userName: 'keys.email', externalId: 'id' }, 'attributes.externalId: This attribute cannot be mapped'],
+  [{ userName: 'keys.email', 'emails[primary eq true].value': 'keys.email' }, 'The only filter'],
+  [{ userName: 'keys.email', 'emails.value': 'keys.email' }, 'Use emails, or emails[type eq "work"].value'],
+  [{ userName: 'keys.email', groups: 'data.team' }, 'be given groups'],
+  [{ userName: 'keys.email', addresses: 'data.city' }, 'one part of one address'],
+  [{ userName: 'keys.email', name: 'data.name' }, 'name.givenName'],
 ])('%j is refused', (attributes, message) => {
   expect(mistakesOf(attributes)).toEqual([expect.stringContaining(message)]);
 });
