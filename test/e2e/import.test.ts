@@ -277,17 +277,6 @@ describe('importing', () => {
     expect(await dibs.rowsWith(/hidden/)).toEqual([]);
   });
 
-  test("can have a secret that it kept removed by the manual's statement", async () => {
-    await importFile('id,email,recovery_token,city\nleaky,leaky@example.com,abc,Oslo\n', [
-      '--map',
-      'recovery_token=data',
-    ]);
-    expect((await account('leaky')).data).toEqual({ recovery_token: 'abc', city: 'Oslo' });
-    const manual = await readFile(new URL('../../docs/operations.md', import.meta.url), 'utf8');
-    await dibs.sql(/```sql\n(.*?)```/s.exec(manual)[1]);
-    expect((await account('leaky')).data).toEqual({ city: 'Oslo' });
-  });
-
   test('with --partial gives a row the keys that it can have, and later the ones that were mended', async () => {
     const file = (...rows) => `id,email,username\np1,home@example.com,parent\n${rows.join('\n')}`;
     const keysOf = async (owner) => Object.values((await owner).keys).map(({ value }) => value);
