@@ -4,18 +4,19 @@ import { readFileSync } from 'node:fs';
 import { createServer, connect } from 'node:net';
 import { join } from 'node:path';
 import { createSecureServer, connect as connectHttp2 } from 'node:http2';
-import { createHome } from '../support/dibs.ts';
+import { createHome, startDibs } from '../support/dibs.ts';
 import { errorsOf, tally, times } from '../support/http.ts';
 import { startReceiver } from '../support/receiver.ts';
 import { until } from '../support/until.ts';
 
-let home, provisioner;
-beforeAll(async () => (provisioner = await startReceiver()));
+let home, provisioner, config;
+beforeAll(async () => {
+  provisioner = await startReceiver();
+  config = { provision: provisioner.endpoint, limits: { inFlight: 2, queued: 3 } };
+});
 beforeEach(async () => {
   provisioner.reset();
-  home = await createHome({
-    config: { provision: provisioner.endpoint, limits: { inFlight: 2, queued: 3 } },
-  });
+  home = await createHome({ config });
 });
 afterEach(() => home.close());
 afterAll(() => provisioner.close());
@@ -80,36 +81,41 @@ test('work that a killed process had begun is finished by the next one, and a re
   expect(answer).toMatchObject({ status: 201, body: provisioner.calls[0].account });
 });
 
-test('beyond its queue it answers 503 at once, and goes on serving what needs no workflow', async () => {
-  const dibs = await home.serve();
-  await dibs.register({ username: 'earlier' });
-  const held = provisioner.hold(() => true);
-  const answered = [];
-  const flood = times(12, (n) => create(dibs, `flood${n}x`).then((answer) => answered.push(answer)));
-  await until(() => answered.length === 7);
-  for (const answer of answered)
-    expect(answer).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
-  expect((await create(dibs, 'earlier')).status).toBe(409);
+describe('with a short queue', () => {
+  let dibs;
+  beforeAll(async () => (dibs = await startDibs({ config })));
+  afterAll(() => dibs.close());
 
-  held.release(204);
-  await flood;
-  expect(tally(answered)).toEqual({ 201: 5, 503: 7 });
-  expect(await dibs.all('/v1/accounts')).toHaveLength(6);
-});
+  test('beyond its queue it answers 503 at once, and goes on serving what needs no workflow', async () => {
+    await dibs.register({ username: 'earlier' });
+    const held = provisioner.hold(() => true);
+    const answered = [];
+    const flood = times(12, (n) => create(dibs, `flood${n}x`).then((answer) => answered.push(answer)));
+    await until(() => answered.length === 7);
+    for (const answer of answered)
+      expect(answer).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
+    expect((await create(dibs, 'earlier')).status).toBe(409);
 
-test('racers for one key take one place in the queue', async () => {
-  const dibs = await home.serve();
-  const held = provisioner.hold(() => true);
-  const inFlight = times(2, (n) => create(dibs, `ahead${n}x`));
-  await until(() => provisioner.calls.length === 2);
-  const answered = [];
-  const racers = times(6, () =>
-    create(dibs, 'raced', { Prefer: 'wait=0' }).then((answer) => answered.push(answer)),
-  );
-  await until(() => answered.length === 5);
-  held.release(204);
-  await Promise.all([inFlight, racers]);
-  expect(answered.map(({ status }) => status === 503)).toEqual([true, true, true, true, true, false]);
+    held.release(204);
+    await flood;
+    expect(tally(answered)).toEqual({ 201: 5, 503: 7 });
+    expect(await dibs.all('/v1/accounts?type=username&prefix=flood')).toHaveLength(5);
+  });
+
+  test('racers for one key take one place in the queue', async () => {
+    const held = provisioner.hold(() => true);
+    const inFlight = times(2, (n) => create(dibs, `ahead${n}x`));
+    await until(() => provisioner.calls.length === 2);
+    const answered = [];
+    const racers = times(6, () =>
+      create(dibs, 'raced', { Prefer: 'wait=0' }).then((answer) => answered.push(answer)),
+    );
+    await until(() => answered.length === 5);
+    held.release(204);
+    await Promise.all([inFlight, racers]);
+    expect(answered.map(({ status }) => status === 503)).toEqual([true, true, true, true, true, false]);
+    await until(() => dibs.owner('username', 'raced'));
+  });
 });
 
 test('logs and metrics tell of requests, outcomes and compensations', async () => {
