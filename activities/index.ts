@@ -7,6 +7,7 @@ import { describeFault } from '../libs/telemetry/fault.ts';
 import { cleanupActivities } from './cleanup.ts';
 import { closeActivities } from './close.ts';
 import { commitActivities } from './commit.ts';
+import { compareActivities } from './compare.ts';
 import { linkActivities } from './links.ts';
 import { mailActivities } from './mail.ts';
 import { provisionActivities } from './provision.ts';
@@ -20,6 +21,7 @@ const allActivities = (services: Services, callers: Callers) => ({
   ...provisionActivities(services, callers),
   ...tellActivities(services, callers),
   ...linkActivities(services, callers),
+  ...compareActivities(services, callers),
   ...commitActivities(services),
   ...closeActivities(services),
   ...undoActivities(services),

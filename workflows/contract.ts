@@ -10,7 +10,9 @@ export const operationWorkflowId = (operationId: string) => `operation:${operati
 /** A key type's name has no dot, so this cannot be a key's ID. */
 export const webhookWorkflowId = (endpoint: string) => `dibs.webhook:${endpoint}`;
 
-export const syncWorkflowId = (provisioner: string) => `dibs.links:${provisioner}`;
+export const linksWorkflowId = (provisioner: string) => `dibs.links:${provisioner}`;
+
+export const comparisonWorkflowId = (provisioner: string, id: string) => `dibs.sync:${provisioner}:${id}`;
 
 /** Named for the operation that started the attempt. The attempt's own id is its caller's secret. */
 export const mailWorkflowId = (operationId: string) => `dibs.mail:${operationId}`;
@@ -65,6 +67,14 @@ export interface CleanupCounts {
   closures?: number;
 }
 
+export interface ComparisonProgress {
+  /** What comes next. */
+  step: 'users' | 'accounts' | 'repairs' | 'done';
+  listed: number;
+  found: number;
+  repaired: number;
+}
+
 export interface ScanCounts {
   scanned: number;
   marked: number;
@@ -86,4 +96,5 @@ export interface Workflows {
   scanForDuplicates: () => Promise<ScanCounts>;
   deliverEvents: (endpoint: string) => Promise<void>;
   syncLinks: (provisioner: string) => Promise<number>;
+  compareUsers: (comparisonId: string) => Promise<ComparisonProgress>;
 }

@@ -1,4 +1,5 @@
 export { cleanUp, scanForDuplicates } from './cleanup.ts';
+export { compareUsers } from './compare.ts';
 export { reserveFurtherKey } from './keys.ts';
 export { syncLinks } from './links.ts';
 export { mailCode } from './mail.ts';

@@ -20,6 +20,7 @@ import { LinksController } from './links/links.controller.ts';
 import { ListsController } from './lists/lists.controller.ts';
 import { OperationsController } from './operations/operations.controller.ts';
 import { ProvisionersController } from './provisioners/provisioners.controller.ts';
+import { SyncsController } from './provisioners/syncs.controller.ts';
 import { ReservationsController } from './reservations/reservations.controller.ts';
 import { SignUpPageController } from './sign-up/page.controller.ts';
 import { SignUpController } from './sign-up/sign-up.controller.ts';
@@ -36,6 +37,7 @@ const RESOURCES = [
   OperationsController,
   LinksController,
   ProvisionersController,
+  SyncsController,
   EventsController,
   WebhooksController,
   ListsController,

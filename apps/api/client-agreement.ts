@@ -20,6 +20,7 @@ import type { LinkView } from './links/links.controller.ts';
 import type { ListView } from './lists/lists.controller.ts';
 import type { OperationView } from './operations/operation.view.ts';
 import type { ProvisionerView } from './provisioners/provisioners.controller.ts';
+import type { FindingView, SyncView } from './provisioners/sync.view.ts';
 import type { ReservationsController } from './reservations/reservations.controller.ts';
 import type { attemptSchema, StartBody } from './verifications/verifications.schemas.ts';
 import type { WebhookView } from './webhooks/webhooks.controller.ts';
@@ -50,6 +51,8 @@ export type Agreement = [
   Holds<SameFields<Omit<Client.DibsEvent, 'data'>, Omit<FeedEvent, 'data'>>>,
   Holds<SameFields<Client.Link, LinkView>>,
   Holds<SameFields<Client.Provisioner, ProvisionerView>>,
+  Holds<SameFields<Client.Sync, SyncView>>,
+  Holds<SameFields<Client.Finding, FindingView>>,
   Holds<SameFields<Client.Webhook, WebhookView>>,
   Holds<SameFields<Client.Caller, Caller>>,
   Holds<SameFields<Client.KeyType, KeyTypeView>>,

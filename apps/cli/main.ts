@@ -69,6 +69,28 @@ program
 const gather = (value: string, earlier: string[] = []) => [...earlier, value];
 
 program
+  .command('sync')
+  .description(
+    "compare a provisioner's users with the accounts; exits 1 if something is left to do, 2 on an error",
+  )
+  .argument('<provisioner>', 'its name in the configuration')
+  .option('--apply', 'overwrite users that differ, create absent ones, and remove orphans')
+  .option('--adopt', 'with --apply: link matched users, and make accounts of strangers')
+  .option('--recreate', 'with --apply: create linked users again that have gone')
+  .option('--match <type>', 'trust a shared key of this type even if it is unverified (repeatable)', gather)
+  .option(
+    '--max <count>',
+    'overwrite or remove up to this many users (default: 20, or a tenth of them if that is more)',
+  )
+  .option('--assume-absent', 'for a provisioner with no list: no account without a ref has a user there')
+  .option('--report <file>', 'write every case to this CSV file')
+  .addOption(json())
+  .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
+  .action(async (name: string, _, command: Command) => {
+    await (await import('./sync.ts')).syncCommand(name, command.optsWithGlobals());
+  });
+
+program
   .command('import')
   .description(
     'bring in accounts that exist already; exits 1 if a row or key is left out, 2 if the import fails',

@@ -5,7 +5,8 @@ import { findDueProvisioners } from '../../libs/store/links.ts';
 import { endpointId, findDelivery, isDue } from '../../libs/store/webhooks.ts';
 import { describeFault } from '../../libs/telemetry/fault.ts';
 import { startRun } from '../../libs/temporal/runs.ts';
-import { syncWorkflowId, webhookWorkflowId } from '../../workflows/contract.ts';
+import { linksWorkflowId, webhookWorkflowId } from '../../workflows/contract.ts';
+import { tendComparisons } from './comparisons.ts';
 
 /** The most that an event or a link waits before its workflow starts. */
 const LOOK_EVERY_MS = 1000;
@@ -17,7 +18,8 @@ const RUN_TIMEOUT = '1h';
  * allows one run, however many workers ask. A Schedule this frequent would fill Temporal with runs that find nothing, and
  * a run that never ends would look stuck. Returns the function that stops it.
  */
-export function dispatch({ db, temporal, config, digest, log }: Services): () => void {
+export function dispatch(services: Services): () => void {
+  const { db, temporal, config, digest, log } = services;
   let stopped = false;
 
   async function watch(about: object, failure: string, look: () => Promise<void>): Promise<void> {
@@ -44,12 +46,13 @@ export function dispatch({ db, temporal, config, digest, log }: Services): () =>
     void watch({}, 'Syncs not started', async () => {
       for (const name of await findDueProvisioners(db, names)) {
         await startRun(temporal, 'syncLinks', [name], {
-          workflowId: syncWorkflowId(name),
+          workflowId: linksWorkflowId(name),
           staticSummary: `${titleOf(name)} is behind: send what it is owed`,
           workflowExecutionTimeout: RUN_TIMEOUT,
         });
       }
     });
+    void watch({}, 'Comparisons not started', () => tendComparisons(services));
   }
   return () => (stopped = true);
 }

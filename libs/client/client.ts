@@ -8,6 +8,7 @@ import type {
   ClosedAccount,
   DibsEvent,
   Duplicate,
+  Finding,
   KeyExplanation,
   KeyQuery,
   KeyType,
@@ -23,6 +24,9 @@ import type {
   Provisioner,
   Reservation,
   Restoration,
+  Situation,
+  Sync,
+  SyncOptions,
   Verification,
   Webhook,
 } from './resources.ts';
@@ -261,6 +265,26 @@ export class DibsClient {
         { method: 'POST', path: ['provisioners', name, 'abandon'], body },
         options,
       ),
+  };
+
+  readonly syncs = {
+    /** Resolves once it is recorded. Read it with `get` until its status is no longer `running`. */
+    start: async (
+      provisioner: string,
+      body: SyncOptions = {},
+      options?: CallOptions,
+    ): Promise<Result<Sync>> =>
+      toResult(
+        await this.#http.exchange(
+          { method: 'POST', path: ['provisioners', provisioner, 'syncs'], body },
+          options,
+        ),
+      ),
+
+    get: (id: string, options?: CallOptions) => this.#http.find<Sync>(['syncs', id], options),
+
+    findings: (id: string, query?: PageQuery & { situation?: Situation }, options?: CallOptions) =>
+      this.#items<Finding>(['syncs', id, 'findings'], query, options),
   };
 
   readonly events = {

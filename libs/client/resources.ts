@@ -216,6 +216,51 @@ export interface Provisioner {
   lagSeconds: number;
   /** Why an operation or a sync is waiting for another try. */
   lastError?: string;
+  /** Whether a sync can see its users. If not, one needs `assumeAbsent`. */
+  canList: boolean;
+  lastSync?: Sync;
+}
+
+export type Situation = 'orphan' | 'differs' | 'matched' | 'stranger' | 'missing' | 'absent' | 'disputed';
+
+/** The flags of `dibs sync`. */
+export interface SyncOptions {
+  apply?: boolean;
+  adopt?: boolean;
+  recreate?: boolean;
+  assumeAbsent?: boolean;
+  match?: string[];
+  max?: number;
+}
+
+/** A comparison of one provisioner's users with the accounts. */
+export interface Sync {
+  id: string;
+  provisioner: string;
+  /** `braked`: it would have overwritten or removed too many users, and so changed nothing. */
+  status: 'running' | 'finished' | 'braked' | 'failed' | 'cancelled';
+  options: SyncOptions;
+  step: 'users' | 'accounts' | 'repairs' | 'done';
+  /** The provisioner's users, so far. */
+  listed: number;
+  /** The users and accounts that were left out, because a write was changing them. */
+  passedOver: number;
+  found: Partial<Record<Situation, number>>;
+  repaired: Partial<Record<Situation, number>>;
+  lastError?: string;
+  workflowUrl: string | null;
+  createdAt: string;
+  finishedAt?: string;
+}
+
+export interface Finding {
+  situation: Situation;
+  accountId?: string;
+  ref?: string;
+  differences?: { field: string; dibs: unknown; system: unknown }[];
+  /** Absent unless a repair was tried. `sent`: the provisioner has not accepted it yet. */
+  outcome?: 'sent' | 'repaired' | 'left' | 'passed_over';
+  note?: string;
 }
 
 export interface Duplicate {

@@ -19,6 +19,8 @@ const fields = z.strictObject({
   verification,
   signUp: signUp.optional(),
   cleanup: z.strictObject({ every: duration.prefault('1m') }).prefault({}),
+  /** With `every`, each provisioner that can list its users is compared that often. Nothing is repaired. */
+  sync: z.strictObject({ every: duration.optional() }).prefault({}),
   limits: z
     .strictObject({
       // Temporal is saturated well before this on a small machine: more in flight only adds latency.

@@ -98,6 +98,9 @@ export type ProvisionerEntry = z.output<typeof entry>;
 export const canFindUsers = (one: ProvisionerEntry) =>
   'keycloak' in one || 'scim' in one || Boolean(one.find);
 
+export const canListUsers = (one: ProvisionerEntry) =>
+  'keycloak' in one || 'scim' in one || Boolean(one.list);
+
 const entries = z
   .array(entry)
   .refine((all) => new Set(all.map(({ name }) => name)).size === all.length, 'Give each a name of its own');

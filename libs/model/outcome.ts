@@ -39,7 +39,8 @@ export type Outcome =
       held?: Pick<Reservation, 'scope' | 'keys'>;
     }
   | { kind: 'verifying'; id: string; expiresAt: string }
-  | { kind: 'done' }
+  // `id` is that of the comparison which the write has started.
+  | { kind: 'done'; id?: string }
   | Refusal;
 
 export function refuse(reason: Refusal['reason'], detail: string, errors: Violation[] = []): Refusal {

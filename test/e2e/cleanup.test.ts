@@ -53,7 +53,10 @@ describe('cleanup', () => {
     provisioner.answer = ({ action, operationId }) =>
       action === 'undo' && operationId !== hopeless.id ? 204 : 500;
 
-    expect((await cleanUp()).operations).toBe(3);
+    // A cleanup skips an operation whose row a last try of the terminated run has locked.
+    let recovered = 0;
+    await until(async () => (recovered += (await cleanUp()).operations) >= 3);
+    expect(recovered).toBe(3);
     for (const accepted of [terminated, lost]) {
       expect(await resultOf(accepted)).toMatchObject({ status: 424, body: { code: 'cancelled' } });
       expect(provisioner.actionsOf(accepted.id)).toEqual(['undo']);

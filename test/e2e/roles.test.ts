@@ -36,6 +36,7 @@ const routes = () =>
 
 /** Written from the manual, not from the routes. */
 function leastRole({ method, path }) {
+  if (path.startsWith('/v1/syncs/')) return 'admin';
   if (method === 'get' || path === '/v1/checks') return 'read';
   return /^\/v1\/(accounts(?!.*(restore|links))|reservations|verifications|operations.*cancel)/.test(path)
     ? 'write'

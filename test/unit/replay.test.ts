@@ -39,7 +39,7 @@ test.each([
 });
 
 /** The next release records these. */
-const UNRELEASED = ['syncLinks'];
+const UNRELEASED = ['syncLinks', 'compareUsers'];
 
 test('the latest release recorded every workflow type', () => {
   const recorded = historiesOf(releases().at(-1)).map((history) => startOf(history).workflowType.name);

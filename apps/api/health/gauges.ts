@@ -1,8 +1,10 @@
 import { collectDefaultMetrics, Gauge, register, type Registry } from 'prom-client';
+import { SITUATIONS } from '../../../libs/model/comparison.ts';
 import { LINK_STATES } from '../../../libs/model/link.ts';
 import type { Services } from '../../../libs/operations/services.ts';
 import { measureUnfinished } from '../../../libs/store/operations.ts';
 import { measureJobs } from '../../../libs/store/jobs.ts';
+import { findLatestComplete } from '../../../libs/store/comparisons.ts';
 import { countLinks, measureLag } from '../../../libs/store/links.ts';
 import { endpointId, findDelivery } from '../../../libs/store/webhooks.ts';
 
@@ -56,6 +58,21 @@ export function registerGauges({ db, config, digest }: Services): Registry {
     async collect() {
       for (const { name } of config.provision)
         this.set({ provisioner: name }, await orUnknown(measureLag(db, name)));
+    },
+  });
+  new Gauge({
+    name: 'dibs_sync_findings',
+    help: "What the provisioner's last complete sync found and did not repair, by situation.",
+    labelNames: ['provisioner', 'situation'],
+    async collect() {
+      this.reset();
+      for (const { name: provisioner } of config.provision) {
+        const { found, repaired = {} } =
+          (await findLatestComplete(db, provisioner).catch(() => undefined)) ?? {};
+        for (const situation of found ? SITUATIONS : []) {
+          this.set({ provisioner, situation }, (found?.[situation] ?? 0) - (repaired[situation] ?? 0));
+        }
+      }
     },
   });
   new Gauge({

@@ -2,11 +2,12 @@ import { Body, Controller, Get, HttpCode, Param, Post, Res } from '@nestjs/commo
 import type { Response } from 'express';
 import { z } from 'zod';
 import { identifier } from '../../../libs/config/key-type.ts';
-import type { ProvisionerEntry } from '../../../libs/config/provisioner.ts';
+import { canListUsers, type ProvisionerEntry } from '../../../libs/config/provisioner.ts';
 import { abandonAllAt } from '../../../libs/operations/abandon.ts';
 import { NO_SUCH_PROVISIONER } from '../../../libs/operations/link-repairs.ts';
 import { Services } from '../../../libs/operations/services.ts';
 import { findWaitingFor } from '../../../libs/store/calls.ts';
+import { findLatestComparison } from '../../../libs/store/comparisons.ts';
 import { countLinks, findSyncError, measureLag } from '../../../libs/store/links.ts';
 import { callerOf, Needs } from '../http/api-keys.ts';
 import { Documented } from '../http/openapi.ts';
@@ -14,6 +15,7 @@ import { pageOf, type Page } from '../http/page.ts';
 import { Rejection } from '../http/problem.ts';
 import { replyTo } from '../http/reply.ts';
 import { abandonBody, type AbandonBody } from '../operations/operations.controller.ts';
+import { syncSchema, viewSync } from './sync.view.ts';
 
 const provisionerSchema = z
   .object({
@@ -23,6 +25,8 @@ const provisionerSchema = z
     links: z.object({ in_step: z.int(), behind: z.int(), refused: z.int(), missing: z.int() }),
     lagSeconds: z.number().describe('How long the link that has been behind longest has been so, or 0.'),
     lastError: z.string().optional().describe('Why an operation or a sync is waiting for another try.'),
+    canList: z.boolean().describe('Whether a sync can see its users. If not, one needs `assumeAbsent`.'),
+    lastSync: syncSchema.optional(),
   })
   .meta({ id: 'Provisioner' });
 export type ProvisionerView = z.output<typeof provisionerSchema>;
@@ -64,8 +68,10 @@ export class ProvisionersController {
     return { abandoned };
   }
 
-  private async view({ name, required }: ProvisionerEntry): Promise<ProvisionerView> {
-    const { db } = this.services;
+  private async view(entry: ProvisionerEntry): Promise<ProvisionerView> {
+    const { db, settings } = this.services;
+    const { name, required } = entry;
+    const latest = await findLatestComparison(db, name);
     const waiting = await findWaitingFor(db, name);
     return {
       name,
@@ -74,6 +80,8 @@ export class ProvisionersController {
       links: await countLinks(db, name),
       lagSeconds: await measureLag(db, name),
       lastError: waiting.findLast(({ lastError }) => lastError)?.lastError ?? (await findSyncError(db, name)),
+      canList: canListUsers(entry),
+      lastSync: latest && viewSync(settings, latest),
     };
   }
 }
