@@ -69,8 +69,6 @@ export function compareActivities(services: Services, callers: Callers) {
     for (let comparison: Comparison | undefined = start; comparison; yield comparison) {
       const from: Comparison = comparison;
       const { items, next: cursor = null } = await coming;
-      if (cursor !== null && cursor === from.cursor)
-        throw new Fault(`${titleOf(subject.name)} listed the same page again`);
       // The system reads its next page while this one is compared. Its failure is thrown when that page is due.
       if (cursor !== null) void (coming = list(cursor)).catch(() => undefined);
 

@@ -1,5 +1,6 @@
 import { cpus, totalmem } from 'node:os';
 import { Argument, Command } from 'commander';
+import { backFill, links, report } from './links.ts';
 import { lists } from './lists.ts';
 import { bulk } from './bulk.ts';
 import { CLIENTS } from './load.ts';
@@ -13,6 +14,9 @@ import { upgrade } from './upgrade.ts';
 const MEASURES = {
   registrations,
   provisioners,
+  links,
+  report,
+  backFill,
   reads,
   lists,
   racers,

@@ -59,7 +59,7 @@ export async function overload(rig: Rig): Promise<void> {
   printRatio('Goodput at ten times the clients, against the peak', tenfold, peak, 0.8);
 }
 
-async function residentMegabytes(call: Call): Promise<number> {
+export async function residentMegabytes(call: Call): Promise<number> {
   const { text } = await call('/metrics');
   return Number(/^process_resident_memory_bytes (\d+)$/m.exec(text)?.[1]) / 1e6;
 }

@@ -57,7 +57,7 @@ export class Rig {
   }
 
   /** `dibs serve` with the default log level. */
-  async startDibs(databaseUrl?: string, config: ConfigInput = {}) {
+  async startDibs(databaseUrl?: string, config: ConfigInput | string = {}) {
     const namespace = freshName();
     const connection = await Connection.connect({ address: this.stack.temporal.server.address });
     const workflowExecutionRetentionPeriod = msToTs('1 day');

@@ -86,16 +86,16 @@ export async function startStack() {
     temporal,
     startNode,
 
-    /** `program` is asked at each start, so a restart can be an upgrade. */
+    /** `program` is asked at each start, so a restart can be an upgrade. `config` may be a module's source. */
     async startDibs(
       name: string,
       role: 'all' | 'api' | 'worker',
-      config: ConfigInput = {},
+      config: ConfigInput | string = {},
       env: Record<string, string> = {},
       program = () => DIBS,
     ) {
       const file = join(dir, `${name}.config.mjs`);
-      await writeFile(file, `export default ${JSON.stringify(config)}`);
+      await writeFile(file, typeof config === 'string' ? config : `export default ${JSON.stringify(config)}`);
       return startNode(name, () => [program(), 'serve', '--role', role], { DIBS_CONFIG: file, ...env });
     },
 

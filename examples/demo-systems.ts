@@ -14,6 +14,7 @@ export interface Systems {
   endpoints: { name: string; url: string; secret: string }[];
   /** What the two have done. */
   journal: string[];
+  billing: { isDown: boolean };
   /** Whom each has now. */
   describe(): Promise<string>;
 }
@@ -29,14 +30,22 @@ function usersTable(pool: pg.Pool, journal: string[]) {
     name: 'users',
     pool,
     create: (db, { account }) => run(db, 'inserts', account, 'INSERT INTO users VALUES ($1, $2)'),
-    update: (db, { account }) => run(db, 'updates', account, 'UPDATE users SET name = $2 WHERE id = $1'),
+    update: (db, { account }) =>
+      account.suspended
+        ? run(db, 'suspends', account, 'UPDATE users SET name = $2, suspended = true WHERE id = $1')
+        : run(db, 'updates', account, 'UPDATE users SET name = $2, suspended = false WHERE id = $1'),
     delete: (db, { account }) => run(db, 'deletes', account, 'DELETE FROM users WHERE id = $1 AND name = $2'),
   });
 }
 
-function billing(customers: Map<string, string>, journal: string[]) {
+function billingService(customers: Map<string, string>, state: Systems['billing'], journal: string[]) {
   function handle({ action, account }: ProvisionCall) {
     const name = nameOf(account);
+    if (state.isDown) throw new Error('It is down');
+    if (action === 'update') {
+      journal.push(`billing: ${account.suspended ? 'suspends' : 'updates'} ${name}`);
+      return {};
+    }
     if (action !== 'create') {
       if (customers.delete(account.id)) journal.push(`billing: deletes ${name}`);
       return {};
@@ -68,15 +77,16 @@ export async function withSystems(work: (systems: Systems) => Promise<void>): Pr
 }
 
 async function serve(pool: pg.Pool, work: (systems: Systems) => Promise<void>): Promise<void> {
-  await pool.query('CREATE TABLE users (id text PRIMARY KEY, name text NOT NULL)');
+  await pool.query('CREATE TABLE users (id text PRIMARY KEY, name text NOT NULL, suspended boolean)');
   const secret = `whsec_${randomBytes(24).toString('base64')}`;
   const journal: string[] = [];
   const customers = new Map<string, string>();
+  const billing = { isDown: false };
 
   const app = express();
   const server = app.listen(0, '127.0.0.1');
   await once(server, 'listening');
-  const endpoints = [usersTable(pool, journal), billing(customers, journal)].map((system) => {
+  const endpoints = [usersTable(pool, journal), billingService(customers, billing, journal)].map((system) => {
     const { name } = system;
     app.post(
       `/${name}`,
@@ -89,5 +99,5 @@ async function serve(pool: pg.Pool, work: (systems: Systems) => Promise<void>): 
     const { rows } = await pool.query<{ name: string }>('SELECT name FROM users ORDER BY name');
     return `Users: ${rows.map(({ name }) => name).join(', ')}. Billing: ${[...customers.values()].join(', ')}.`;
   }
-  await work({ endpoints, journal, describe }).finally(() => server.close().closeAllConnections());
+  await work({ endpoints, journal, billing, describe }).finally(() => server.close().closeAllConnections());
 }

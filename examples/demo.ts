@@ -1,9 +1,11 @@
-// npm run demo: sign-ups across two systems, what is undone when the second fails, a race and a look-alike.
-import type { Account, DibsClient, Result } from 'dibs/client';
+// npm run demo: sign-ups across two systems, what is undone when the second fails, a race, a look-alike and a suspension.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Account, DibsClient, Link, Result } from 'dibs/client';
 import { startDibs } from 'dibs/testing';
 import { withSystems, type Systems } from './demo-systems.ts';
 
 const RACERS = 50;
+const LOOK_EVERY_MS = 100;
 /** Short, so that the story does not drag. The default is 15 minutes. */
 const GIVE_UP_AFTER = '4s';
 
@@ -46,6 +48,27 @@ async function play(dibs: DibsClient, systems: Systems): Promise<void> {
 
   console.log('\n5. Somebody poses as Mira, with "rn" for "m".');
   console.log(`   => rnira is ${await signUp('rnira')}`);
+
+  const { id = '' } = (await dibs.accounts.find({ type: 'username', value: 'mira' })) ?? {};
+  async function tellOnce(isReached: (link: Link) => boolean) {
+    const readLinks = async () => (await dibs.links.list({ accountId: id }, { signal }).page()).items;
+    while (!(await readLinks()).every(isReached)) await sleep(LOOK_EVERY_MS);
+    for (const line of [...new Set(systems.journal.splice(0))].sort().reverse()) console.log(`   ${line}`);
+    const links = (await readLinks()).map(({ provisioner, state }) => `${provisioner} is ${state}`);
+    console.log(`   => ${links.join(', ')}`);
+  }
+
+  console.log(
+    '\n6. Billing is down, and Mira must be suspended now. Dibs commits that at once, and owes it to billing.',
+  );
+  systems.journal.length = 0;
+  systems.billing.isDown = true;
+  await dibs.accounts.suspend(id, { reason: 'Chargeback' }, { signal });
+  await tellOnce(({ state, lastError }) => state === 'in_step' || lastError !== undefined);
+
+  console.log('\n7. Billing comes back.');
+  systems.billing.isDown = false;
+  await tellOnce(({ state }) => state === 'in_step');
 }
 
 try {

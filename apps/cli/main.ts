@@ -65,6 +65,14 @@ program
     await (await import('./abandon.ts')).abandonCommand(id, command.optsWithGlobals());
   });
 
+program
+  .command('after-restore')
+  .description('ready a database that was restored from a backup, while Dibs is stopped')
+  .addOption(json())
+  .action(async (_, command: Command) =>
+    (await import('./after-restore.ts')).afterRestoreCommand(command.optsWithGlobals()),
+  );
+
 /** Gathers an option that may be given several times. */
 const gather = (value: string, earlier: string[] = []) => [...earlier, value];
 

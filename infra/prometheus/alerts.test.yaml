@@ -151,3 +151,20 @@ tests:
       - expr: *firing
         eval_time: 18m
         exp_samples: [{ labels: '{alertname="DibsUnavailable"}', value: 1 }]
+
+  - name: a system falls behind, refuses a sync, and drifts
+    interval: 1m
+    input_series:
+      - *up
+      - { series: 'dibs_link_lag_seconds{provisioner="crm"}', values: 0+60x10 }
+      - { series: 'dibs_links{provisioner="crm",state="behind"}', values: 9x10 }
+      - { series: 'dibs_links{provisioner="crm",state="refused"}', values: 0x5 1x4 }
+      - { series: 'dibs_sync_findings{provisioner="crm",situation="differs"}', values: 0x5 2x4 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 5m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 7m
+        exp_samples:
+          - { labels: '{alertname="DibsLinksBehind"}', value: 1 }
+          - { labels: '{alertname="DibsLinksNeedRepair"}', value: 1 }
+          - { labels: '{alertname="DibsDrift"}', value: 1 }

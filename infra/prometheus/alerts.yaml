@@ -93,3 +93,21 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Dibs keeps answering 503. /readyz says whether PostgreSQL or Temporal is the cause.
+
+      - alert: DibsLinksBehind
+        expr: max by (job, provisioner) (dibs_link_lag_seconds) > 300
+        labels: { severity: warning }
+        annotations:
+          summary: The provisioner {{ $labels.provisioner }} is behind. GET /v1/provisioners has its last error.
+
+      - alert: DibsLinksNeedRepair
+        expr: max by (job, provisioner, state) (dibs_links{state=~"refused|missing"}) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Links to {{ $labels.provisioner }} are {{ $labels.state }}, and wait for a person.
+
+      - alert: DibsDrift
+        expr: max by (job, provisioner) (dibs_sync_findings) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: The last sync of {{ $labels.provisioner }} found users that are out of step.

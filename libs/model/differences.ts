@@ -45,8 +45,9 @@ function areSameKeys(type: KeyType, held: HeldKey[], given: KeyValue[]): boolean
   return held.length === given.length && given.every(isHeld);
 }
 
-/** Many systems keep every value as text, and an empty one as none. */
+/** Many systems keep every value as text, and keep no empty one and no object. */
 function isSameData(dibs: unknown, system: unknown): boolean {
+  if (system === null && typeof dibs === 'object') return true;
   const asText = (value: unknown) =>
     (typeof value === 'string' ? value : JSON.stringify(value ?? undefined)) || '';
   return isDeepStrictEqual(dibs, system) || asText(dibs) === asText(system);

@@ -109,7 +109,9 @@ export function afterAccepted(link: Link, sync: Sync, answer: { ref?: string; mi
 export function afterRefused(link: Link, sync: Sync, lastError: string): Link {
   const unsettled = sync.call.action === 'undo' ? link.unsettled : null;
   const state = sync.link.revision === link.revision ? 'refused' : 'behind';
-  return { ...link, state, unsettled, lastError, failures: 0, waitMs: 0 };
+  // Keycloak may have disabled the user before it refused an attribute, so `had` no longer says what it has.
+  const repair = link.repair ?? (sync.call.action === 'update' ? 'overwrite' : null);
+  return { ...link, state, unsettled, repair, lastError, failures: 0, waitMs: 0 };
 }
 
 export interface Setback {

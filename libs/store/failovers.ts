@@ -49,3 +49,8 @@ export async function replicatesAsynchronously(sql: Sql): Promise<boolean> {
   );
   return found.length > 0;
 }
+
+/** For a database that was restored from a dump, which shows no new timeline. */
+export async function skipEventIds(sql: Sql): Promise<void> {
+  await sql.query(`SELECT setval('event_positions', nextval('event_positions') + ${EVENT_IDS_SKIPPED})`);
+}

@@ -201,6 +201,16 @@ export async function forgetWorkflowIdsOf(sql: Sql, accountId: string): Promise<
   );
 }
 
+/** The operations that may still commit, other than closures. */
+export async function lockOpenWrites(tx: Transaction): Promise<string[]> {
+  const open = await select(tx, `finished_at IS NULL AND state = 'open' AND kind <> 'close' FOR UPDATE`, []);
+  return open.map(({ id }) => id);
+}
+
+export async function deleteOperations(tx: Transaction, ids: string[]): Promise<void> {
+  await tx.query('DELETE FROM operations WHERE id = ANY($1)', [ids]);
+}
+
 export async function deleteOldOperations(sql: Sql, limit: number): Promise<number> {
   const deleted = await sql.query(
     `DELETE FROM operations WHERE id IN (

@@ -135,9 +135,9 @@ test('reports every situation and changes nothing, repairs what it is told to, a
 });
 
 test('adopts no stranger whose key is taken or invalid, and links no account that several users match', async () => {
-  await register('owner');
+  await register('holder');
   await imported(['twice', 'left', 'right'].map((id) => ({ id, keys: keysOf(id) })));
-  addUser('a', { username: 'OWNER' });
+  addUser('a', { username: 'HOLDER' });
   addUser('b', { username: 'valid', email: 'not an address' });
   addUser('c', { username: 'first', email: 'Same@example.com' });
   addUser('d', { username: 'second', email: 'same@example.com' }, { verified: ['email'] });

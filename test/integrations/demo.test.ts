@@ -54,6 +54,11 @@ test('the demo tells its story, and leaves nothing behind', async () => {
     '=> lena is refused (provision_failed). Users: mira, noor. Billing: mira, noor.',
     '=> 1 registered, 49 refused (taken)',
     '=> rnira is refused (similar)',
+    'users:   suspends mira',
+    'billing: answers 500',
+    '=> billing is behind, users is in_step',
+    'billing: suspends mira',
+    '=> billing is in_step, users is in_step',
   ]);
   expect(servers.filter(isAlive)).toEqual([]);
   expect(await readdir(TMPDIR)).toEqual([]);

@@ -36,7 +36,7 @@ export async function startSystem({ refOf = (account) => `row-${account.id}`, pa
     const query = new URL(request.url, 'http://reader').searchParams;
     const status = await system.beforeReading(Object.fromEntries(query));
     if (status) return response.writeHead(status).end();
-    const live = [...rows.values()].filter(({ closed }) => !closed);
+    const live = [...rows.values()].flatMap(({ closed, ...row }) => (closed ? [] : [row]));
     if (query.has('ref'))
       return response.end(JSON.stringify(live.find(({ ref }) => ref === query.get('ref')) ?? null));
     const rest = live.filter(({ ref }) => ref > query.get('after')).sort((a, b) => (a.ref < b.ref ? -1 : 1));
