@@ -188,7 +188,7 @@ describe('after a restore', () => {
     expect([(await closing).status, (await dibs.get(`/v1/accounts/${id}`)).status]).toEqual([204, 404]);
   });
 
-  test('a run that the database has forgotten ends, and one that is ahead of it can be cancelled', async () => {
+  test('a run that the database has forgotten ends, and one that is ahead of it is undone', async () => {
     provisioner.answer = () => 500;
     const [forgotten, ahead] = await Promise.all(['forgotten', 'ahead'].map(stuckCreate));
     await home.sql('DELETE FROM claims WHERE operation_id = ANY($1)', [[forgotten.id, ahead.id]]);
@@ -196,9 +196,8 @@ describe('after a restore', () => {
     provisioner.reset();
 
     expect((await runOf(forgotten).result()).status).toBe('failed');
-    await until(async () => (await operation(ahead)).step === 'commit');
-    await dibs.post(`/v1/operations/${ahead.id}/cancel`);
     expect((await resultOf(ahead)).status).toBe(424);
+    expect(provisioner.actionsOf(ahead.id).at(-1)).toBe('undo');
     for (const { keys } of [forgotten, ahead]) expect(await dibs.isFree(keys)).toBe(true);
   });
 });
