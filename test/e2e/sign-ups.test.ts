@@ -34,7 +34,9 @@ beforeAll(async () => {
 afterAll(() => Promise.all([home.close(), mailbox.close()]));
 
 let serial = 0;
-const visitor = (address = `192.0.2.${++serial}`, { url } = proxied) =>
+/** A test that polls uses up hundreds of these. */
+const newAddress = () => `198.18.${++serial >> 8}.${serial % 256}`;
+const visitor = (address = newAddress(), { url } = proxied) =>
   httpClient(url, { 'X-Forwarded-For': address, Prefer: 'wait=60' });
 function form(given) {
   const name = `guest${++serial}x`;
