@@ -8,7 +8,10 @@ export interface CheckReport {
 }
 
 /** Sends an entry of `provision` the awkward calls that Dibs may send, and says which it gets wrong. It needs no Dibs. */
-export async function checkProvisioner(entry: Entry, options: CheckOptions): Promise<CheckReport> {
+export async function checkProvisioner<Config = unknown>(
+  entry: Entry<Config>,
+  options: CheckOptions,
+): Promise<CheckReport> {
   if (typeof (options as Partial<CheckOptions> | undefined)?.exists !== 'function') {
     throw new TypeError('checkProvisioner needs a function, exists.');
   }

@@ -16,20 +16,20 @@ import { startService } from '../cli/service.ts';
 import { Mailbox, type SentMail } from './mailbox.ts';
 import { resetDibs } from './reset.ts';
 
-export interface TestDibsOptions {
+export interface TestDibsOptions<Config = unknown> {
   /** What your configuration file exports. Its functions run in this process. */
-  config?: ConfigInput;
+  config?: ConfigInput & Config;
   /** A free one if left out. */
   port?: number;
   /** Dibs logs nothing if this is left out. `warn` shows why a step fails. */
   logLevel?: 'debug' | 'info' | 'warn' | 'error';
 }
 
-export interface TestDibs {
+export interface TestDibs<Config = unknown> {
   url: string;
   /** An admin's key, if the configuration has `apiKeys`. Otherwise Dibs asks for none. */
   apiKey: string | undefined;
-  client: DibsClient;
+  client: DibsClient<Config>;
   /** Every mail since the start or the last reset, oldest first. None is really sent. */
   mails: SentMail[];
   /** Waits for the oldest mail, to this address or to any, that it has not returned yet. */
@@ -41,7 +41,9 @@ export interface TestDibs {
 }
 
 /** Starts a real Dibs in this process, on a PostgreSQL and a Temporal of its own. It reads none of Dibs's variables. */
-export async function startDibs(options: TestDibsOptions = {}): Promise<TestDibs> {
+export async function startDibs<Config = unknown>(
+  options: TestDibsOptions<Config> = {},
+): Promise<TestDibs<Config>> {
   const config = parseOrExplain(configSchema, options.config ?? {}, 'The configuration');
   const apiKey = config.apiKeys.length > 0 ? randomUUID() : undefined;
   // It would mail real people.

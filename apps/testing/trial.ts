@@ -7,7 +7,11 @@ import { provision } from '../../libs/config/provisioner.ts';
 import { openProvisioner } from '../../libs/provisioners/index.ts';
 import type { Provisioned, Provisioner } from '../../libs/provisioners/provisioner.ts';
 
-export type Entry = Exclude<NonNullable<ConfigInput['provision']>, unknown[]>;
+type AnyEntry = Exclude<NonNullable<ConfigInput['provision']>, unknown[]>;
+
+export type Entry<Config> =
+  | Exclude<AnyEntry, { handle: unknown }>
+  | (Omit<Extract<AnyEntry, { handle: unknown }>, 'handle'> & { handle: ProvisionHandler<Config> });
 
 export interface CheckOptions {
   /** Whether your system has a user for the account now, or how many. Match its keys too, and updates are checked. */
@@ -41,7 +45,7 @@ export class Trial {
   private thrown: unknown;
 
   constructor(
-    given: Entry,
+    given: unknown,
     private readonly options: CheckOptions,
   ) {
     const [entry, another] = parseOrExplain(provision, given, 'The provisioner');

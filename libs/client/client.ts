@@ -39,6 +39,14 @@ import {
   type ClientOptions,
   type WriteOptions,
 } from './transport.ts';
+import {
+  methods,
+  type DataOf,
+  type ProvisionerName,
+  type Typed,
+  type TypedKey,
+  type TypeName,
+} from './typed.ts';
 
 export interface ConditionalOptions extends WriteOptions {
   /** Refuses with `precondition_failed` unless the account is still at this version. */
@@ -63,9 +71,9 @@ export interface CloseOptions extends ConditionalOptions {
   afterSeconds?: number;
 }
 
-export interface EraseOptions extends CloseOptions {
+export interface EraseOptions<Type extends string = string> extends CloseOptions {
   /** The public types whose keys stay retained: for ever, or for `retainSeconds`. */
-  keep?: string[];
+  keep?: Type[];
 }
 
 /** With neither type nor value, a look-up would list every account. */
@@ -84,27 +92,31 @@ type EventTypes = DibsEvent['type'] | DibsEvent['type'][];
 /** An idle reader then costs one indexed query a second. */
 const DEFAULT_POLL_MS = 1000;
 
-/** Writes resolve to a `Result`, refusals included. Reads resolve to the value, or to undefined if there is none. */
-export class DibsClient {
+/**
+ * Writes resolve to a `Result`, refusals included. Reads resolve to the value, or to undefined if there is none.
+ * With `typeof config` as `Config`, the compiler checks key types, secrets and provisioners' names.
+ */
+export class DibsClient<Config = unknown, Data = DataOf<Config>> {
   readonly #http: Transport;
 
   constructor(options: ClientOptions) {
     this.#http = new Transport(options);
   }
 
-  readonly accounts = {
-    create: (body: NewAccount, options?: WriteOptions) =>
-      this.#http.write<Account>({ method: 'POST', path: ['accounts'], body }, options),
+  readonly accounts = methods({
+    create: (body: Typed<NewAccount, Config, Data>, options?: WriteOptions) =>
+      this.#http.write<Typed<Account, Config, Data>>({ method: 'POST', path: ['accounts'], body }, options),
 
-    get: (id: string, options?: CallOptions) => this.#http.find<Account>(['accounts', id], options),
+    get: (id: string, options?: CallOptions) =>
+      this.#http.find<Typed<Account, Config, Data>>(['accounts', id], options),
 
     /** What is left of a closed or erased account. */
     getClosed: (id: string, options?: CallOptions) =>
       this.#http.find<ClosedAccount>(['closed-accounts', id], options),
 
     /** The owner of a key, by any of its spellings. */
-    find: async (key: KeyQuery, options?: CallOptions) => {
-      const page = await this.#http.read<Page<Account>>(
+    find: async (key: TypedKey<KeyQuery, Config>, options?: CallOptions) => {
+      const page = await this.#http.read<Page<Typed<Account, Config, Data>>>(
         { method: 'GET', path: ['accounts'], query: queryOf(key) },
         options,
       );
@@ -112,15 +124,19 @@ export class DibsClient {
     },
 
     /** All open accounts, those of a scope, or those whose key of a type begins with a prefix. */
-    list: (query?: LookUp, options?: CallOptions) => this.#items<Account>(['accounts'], query, options),
+    list: (query?: Typed<LookUp, Config>, options?: CallOptions) =>
+      this.#items<Typed<Account, Config, Data>>(['accounts'], query, options),
 
     /** With `merge`, `data` is merged into the account's own, where a null removes a field. */
     change: (
       id: string,
-      body: AccountChange,
+      body: Typed<AccountChange, Config, Data>,
       { ifVersion, merge, ...options }: ConditionalOptions & { merge?: boolean } = {},
     ) =>
-      this.#http.write<Account>({ method: 'PATCH', path: ['accounts', id], body, ifVersion, merge }, options),
+      this.#http.write<Typed<Account, Config, Data>>(
+        { method: 'PATCH', path: ['accounts', id], body, ifVersion, merge },
+        options,
+      ),
 
     /** Its keys enter retention. */
     close: (id: string, { ifVersion, retainSeconds, afterSeconds, ...options }: CloseOptions = {}) =>
@@ -130,7 +146,10 @@ export class DibsClient {
       ),
 
     /** Frees its keys at once, and removes its values and data. */
-    erase: (id: string, { ifVersion, retainSeconds, afterSeconds, keep, ...options }: EraseOptions = {}) => {
+    erase: (
+      id: string,
+      { ifVersion, retainSeconds, afterSeconds, keep, ...options }: EraseOptions<TypeName<Config>> = {},
+    ) => {
       const query = {
         erase: true,
         keep: keep?.length ? keep.join() : undefined,
@@ -146,7 +165,7 @@ export class DibsClient {
       body: { reason?: string } = {},
       { ifVersion, ...options }: ConditionalOptions = {},
     ) =>
-      this.#http.write<Account>(
+      this.#http.write<Typed<Account, Config, Data>>(
         { method: 'POST', path: ['accounts', id, 'suspend'], body, ifVersion },
         options,
       ),
@@ -157,61 +176,76 @@ export class DibsClient {
       body: { reason?: string } = {},
       { ifVersion, ...options }: ConditionalOptions = {},
     ) =>
-      this.#http.write<Account>(
+      this.#http.write<Typed<Account, Config, Data>>(
         { method: 'POST', path: ['accounts', id, 'reinstate'], body, ifVersion },
         options,
       ),
 
     /** Reopens a closed account. */
-    restore: (id: string, body: Restoration = {}, { ifVersion, ...options }: ConditionalOptions = {}) =>
-      this.#http.write<Account>(
-        { method: 'POST', path: ['accounts', id, 'restore'], body, ifVersion },
+    restore: (
+      id: string,
+      body?: Typed<Restoration, Config>,
+      { ifVersion, ...options }: ConditionalOptions = {},
+    ) =>
+      this.#http.write<Typed<Account, Config, Data>>(
+        { method: 'POST', path: ['accounts', id, 'restore'], body: body ?? {}, ifVersion },
         options,
       ),
-  };
+  });
 
-  readonly keys = {
+  readonly keys = methods({
     /** Who holds a key and until when, its look-alikes, and its former owners. */
-    get: (key: KeyQuery, options?: CallOptions) =>
+    get: (key: TypedKey<KeyQuery, Config>, options?: CallOptions) =>
       this.#http.read<KeyExplanation>({ method: 'GET', path: ['keys'], query: queryOf(key) }, options),
-  };
+  });
 
-  readonly retentions = {
+  readonly retentions = methods({
     /** Frees a retained key now. */
-    end: (key: KeyQuery, options?: WriteOptions) =>
+    end: (key: TypedKey<KeyQuery, Config>, options?: WriteOptions) =>
       this.#http.write({ method: 'DELETE', path: ['retentions'], query: queryOf(key) }, options),
-  };
+  });
 
   /** The dry run of a write. It holds nothing, so the write may still be refused. */
-  check(body: Check, options?: CallOptions): Promise<CheckResult> {
+  check(body: Typed<Check, Config, Data>, options?: CallOptions): Promise<Typed<CheckResult, Config>> {
     return this.#http.read({ method: 'POST', path: ['checks'], body }, options);
   }
 
-  readonly reservations = {
-    create: (body: NewReservation, options?: WriteOptions) =>
-      this.#http.write<Reservation>({ method: 'POST', path: ['reservations'], body }, options),
+  readonly reservations = methods({
+    create: (body: Typed<NewReservation, Config>, options?: WriteOptions) =>
+      this.#http.write<Typed<Reservation, Config>>({ method: 'POST', path: ['reservations'], body }, options),
 
-    get: (id: string, options?: CallOptions) => this.#http.find<Reservation>(['reservations', id], options),
+    get: (id: string, options?: CallOptions) =>
+      this.#http.find<Typed<Reservation, Config>>(['reservations', id], options),
 
     extend: (id: string, body: { ttlSeconds: number }, options?: WriteOptions) =>
-      this.#http.write<Reservation>({ method: 'PATCH', path: ['reservations', id], body }, options),
+      this.#http.write<Typed<Reservation, Config>>(
+        { method: 'PATCH', path: ['reservations', id], body },
+        options,
+      ),
 
     release: (id: string, options?: WriteOptions) =>
       this.#http.write({ method: 'DELETE', path: ['reservations', id] }, options),
-  };
+  });
 
-  readonly verifications = {
+  readonly verifications = methods({
     /** Mails a code. */
-    create: (body: NewVerification, options?: WriteOptions) =>
+    create: (body: Typed<NewVerification, Config, Data>, options?: WriteOptions) =>
       this.#http.write<Verification>({ method: 'POST', path: ['verifications'], body }, options),
 
-    confirm: (id: string, body: { code: string; secrets?: Record<string, string> }, options?: WriteOptions) =>
-      this.#http.write<Account>({ method: 'POST', path: ['verifications', id, 'confirm'], body }, options),
+    confirm: (
+      id: string,
+      body: Typed<{ code: string; secrets?: Record<string, string> }, Config>,
+      options?: WriteOptions,
+    ) =>
+      this.#http.write<Typed<Account, Config, Data>>(
+        { method: 'POST', path: ['verifications', id, 'confirm'], body },
+        options,
+      ),
 
     /** Ends the attempt, and frees the keys that it holds. */
     withdraw: (id: string, options?: WriteOptions) =>
       this.#http.write({ method: 'DELETE', path: ['verifications', id] }, options),
-  };
+  });
 
   readonly operations = {
     get: (id: string, options?: CallOptions) => this.#http.find<Operation>(['operations', id], options),
@@ -234,13 +268,14 @@ export class DibsClient {
       ),
   };
 
-  readonly links = {
-    list: (query?: LinkQuery, options?: CallOptions) => this.#items<Link>(['links'], query, options),
+  readonly links = methods({
+    list: (query?: Typed<LinkQuery, Config>, options?: CallOptions) =>
+      this.#items<Link>(['links'], query, options),
 
     /** Resolves once the link is behind, which is before the provisioner has been called. */
     sync: async (
       accountId: string,
-      provisioner: string,
+      provisioner: ProvisionerName<Config>,
       body: { recreate?: boolean } = {},
       options?: CallOptions,
     ): Promise<Result> =>
@@ -252,20 +287,20 @@ export class DibsClient {
       ),
 
     /** Forgets what the provisioner is owed, after a repair by hand. */
-    dismiss: (accountId: string, provisioner: string, options?: WriteOptions) =>
+    dismiss: (accountId: string, provisioner: ProvisionerName<Config>, options?: WriteOptions) =>
       this.#http.write({ method: 'DELETE', path: ['accounts', accountId, 'links', provisioner] }, options),
-  };
+  });
 
-  readonly provisioners = {
+  readonly provisioners = methods({
     list: (options?: CallOptions) => this.#items<Provisioner>(['provisioners'], {}, options),
 
     /** Abandons every operation that waits for it. */
-    abandon: (name: string, body: { reason: string }, options?: WriteOptions) =>
+    abandon: (name: ProvisionerName<Config>, body: { reason: string }, options?: WriteOptions) =>
       this.#http.write<{ abandoned: number }>(
         { method: 'POST', path: ['provisioners', name, 'abandon'], body },
         options,
       ),
-  };
+  });
 
   readonly syncs = {
     /** Resolves once it is recorded. Read it with `get` until its status is no longer `running`. */

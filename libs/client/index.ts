@@ -18,3 +18,4 @@ export type * from './resources.ts';
 export { DibsError } from './result.ts';
 export type { ConflictCode, Problem, Refusal, RefusalCode, Result } from './result.ts';
 export type { CallOptions, ClientOptions, WriteOptions } from './transport.ts';
+export type { Typed } from './typed.ts';

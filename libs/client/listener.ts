@@ -2,6 +2,7 @@ import { createHmac, timingSafeEqual } from 'node:crypto';
 import { assertNoMisspeltRefusal } from './mistake.ts';
 import type { ProvisionCall, ProvisionHandler } from './resources.ts';
 import { DEFAULT_TIMEOUT_MS } from './transaction.ts';
+import type { Typed } from './typed.ts';
 
 /** What a body parser leaves on a request. */
 interface Parsed {
@@ -45,8 +46,8 @@ const MAX_AGE_SECONDS = 300;
 const JSON_TYPE = { 'content-type': 'application/json' };
 
 /** Serves a provisioner to calls that Dibs has signed, as a route of node:http, Express, Fastify or NestJS. */
-export function provisionListener(
-  provisioner: { handle: ProvisionHandler },
+export function provisionListener<Config = unknown>(
+  provisioner: { handle: ProvisionHandler<Config> },
   options: ListenerOptions,
 ): (request: IncomingCall | FastifyRequest, response: OutgoingAnswer | FastifyReply) => Promise<void> {
   const answer = answering(provisioner, options);
@@ -59,8 +60,8 @@ export function provisionListener(
 }
 
 /** The same for a framework whose routes turn a `Request` into a `Response`, such as Next.js or Hono. */
-export function provisionHandler(
-  provisioner: { handle: ProvisionHandler },
+export function provisionHandler<Config = unknown>(
+  provisioner: { handle: ProvisionHandler<Config> },
   options: ListenerOptions,
 ): (request: Request) => Promise<Response> {
   const answer = answering(provisioner, options);
@@ -74,7 +75,7 @@ export function provisionHandler(
 /** Resolves to undefined if the body is too long. */
 type ReadBody = () => Promise<Buffer | undefined>;
 
-function answering({ handle }: { handle: ProvisionHandler }, options: ListenerOptions) {
+function answering<Config>({ handle }: { handle: ProvisionHandler<Config> }, options: ListenerOptions) {
   const { secret, onError = console.error, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
   const keys = [secret].flat().map(keyOf);
   const reply = (status: number, body = {}) => ({ status, body: JSON.stringify(body) });
@@ -85,7 +86,7 @@ function answering({ handle }: { handle: ProvisionHandler }, options: ListenerOp
       if (!body) return reply(413);
       // Dibs retries a 401, so a wrong secret refuses nobody.
       if (!keys.some((key) => isSigned(key, headers, body))) return reply(401);
-      const call = JSON.parse(body.toString()) as ProvisionCall;
+      const call = JSON.parse(body.toString()) as Typed<ProvisionCall, Config>;
       const result = await handle(call, { signal: AbortSignal.timeout(timeoutMs) });
       assertNoMisspeltRefusal(result);
       const { ref, refusal, missing } = result ?? {};

@@ -41,3 +41,21 @@ function isNear(text: string, word: string, edits = MAX_EDITS): boolean {
     isNear(text, restOfWord, edits - 1)
   );
 }
+
+/** A word with one letter dropped, doubled, or swapped with the next. */
+type Slips<Rest, Done extends string = ''> = Rest extends `${infer This}${infer Next}${infer Tail}`
+  ? | `${Done}${'' | `${This}${This}`}${Next}${Tail}`
+    | `${Done}${Next}${This}${Tail}`
+    | Slips<`${Next}${Tail}`, `${Done}${This}`>
+  : Done;
+
+/** The likeliest of those misspellings, for the compiler to catch. */
+export type MisspeltRefusal =
+  Slips<'refusal'> | `refus${'als' | 'all' | 'e' | 'ed' | 'es' | 'el'}` | 'Refusal';
+
+type MisspeltIn<Result> = Result extends unknown ? Extract<keyof Result, MisspeltRefusal> : never;
+
+/** Unknown, which any result is, unless the result has such a field. */
+export type WellSpelt<Result> = [MisspeltIn<Awaited<Result>>] extends [never]
+  ? unknown
+  : 'To refuse, spell it "refusal"';

@@ -1,4 +1,4 @@
-import { assertNoMisspeltRefusal } from './mistake.ts';
+import { assertNoMisspeltRefusal, type WellSpelt } from './mistake.ts';
 import { createTable, lockRecord, saveRecord, type Recorded } from './postgres-records.ts';
 import type {
   Account,
@@ -10,24 +10,34 @@ import type {
 } from './resources.ts';
 import { causesOf, DEFAULT_TIMEOUT_MS, onPool, throughOrm } from './transaction.ts';
 import type { Connection, OrmTransaction, Pool, Sql, Transact } from './transaction.ts';
+import type { AnyName, Typed } from './typed.ts';
 
 /** What each function is told. In the undo of an update, `account` and `previous` have changed places. */
-export interface AccountWrite extends Omit<ProvisionCall, 'action'> {
+export interface AccountWrite<Config = unknown> extends Omit<
+  ProvisionCall,
+  'action' | 'account' | 'previous' | 'secrets'
+> {
+  account: Typed<Account, Config>;
+  previous?: Typed<Account, Config>;
+  secrets?: Typed<ProvisionCall, Config>['secrets'];
   /** The ref that an earlier write of this account returned. */
   ref?: string;
 }
 
-/** May return a `ProvisionResult`. Any other result means "done". */
-type Write<Db> = (db: Db, write: AccountWrite) => unknown;
+/** May return a `ProvisionResult`. Any other result means "done", unless it misspells `refusal`. */
+type Write<Db, Config, Result = unknown> = (
+  db: Db,
+  write: AccountWrite<Config>,
+) => Result & WellSpelt<Result>;
 
 type Found = ListedUser | null | undefined;
 
-interface Functions<Db> {
+interface Functions<Db, Config = unknown, Created = unknown, Updated = unknown> {
   /** The entry's name in Dibs's configuration. It keeps apart the records of provisioners that share a database. */
   name: string;
-  create: Write<Db>;
-  update: Write<Db>;
-  delete: Write<Db>;
+  create: Write<Db, Config, Created>;
+  update: Write<Db, Config, Updated>;
+  delete: Write<Db, Config>;
   /** For `dibs sync`. */
   list?: (db: Db, page: { after?: string }) => UserPage | Promise<UserPage>;
   /** The user with this ref, if there is one. */
@@ -45,8 +55,10 @@ export interface OrmProvisionerOptions<Db> extends Functions<Db> {
   transaction: OrmTransaction<Db>;
 }
 
-type Options<Db> = Functions<Db> &
-  ({ pool: Pool<Db & Connection>; transaction?: never } | { transaction: OrmTransaction<Db>; pool?: never });
+type Database<Db> =
+  { pool: Pool<Db & Connection>; transaction?: never } | { transaction: OrmTransaction<Db>; pool?: never };
+
+type Options<Db> = Functions<Db> & Database<Db>;
 
 interface Context {
   signal?: AbortSignal;
@@ -66,6 +78,16 @@ const TOO_LATE: Violation = { field: 'keys', code: 'undone', message: 'This oper
  * Keeps accounts in your own PostgreSQL. Each function runs in one transaction with the record of its call, so a repeat
  * does nothing, and neither does a call that arrives after its undo.
  */
+export function postgresProvisioner<
+  Db,
+  Config = unknown,
+  Name extends string = string,
+  Created = unknown,
+  Updated = unknown,
+>(
+  options: Functions<Db, Config, Created, Updated> & Database<Db> & { name: Name },
+): Omit<PostgresProvisioner, 'name'> & { name: Name | AnyName };
+
 export function postgresProvisioner<Db>(options: Options<Db>): PostgresProvisioner {
   const { name, list, find } = options;
   const transact = readOptions(options);

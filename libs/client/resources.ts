@@ -1,4 +1,6 @@
 // What the API takes and gives. These stand alone, and the build fails if the server's own shapes differ from them.
+import type { MisspeltRefusal } from './mistake.ts';
+import type { Typed } from './typed.ts';
 
 /** A composite key's value is an object of its parts. */
 export type KeyValue = string | Record<string, string>;
@@ -381,9 +383,11 @@ export type FindUser = (user: {
   signal: AbortSignal;
 }) => Promise<ListedUser | null | undefined> | ListedUser | null | undefined;
 
+type HandlerResult = ProvisionResult & Partial<Record<MisspeltRefusal, never>>;
+
 /** A provisioner inside Dibs's own process. One that throws is called again. */
-export type ProvisionHandler = (
-  call: ProvisionCall,
+export type ProvisionHandler<Config = unknown> = (
+  call: Typed<ProvisionCall, Config>,
   context: { signal: AbortSignal },
   // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- most handlers return nothing
-) => Promise<ProvisionResult | void> | ProvisionResult | void;
+) => Promise<HandlerResult | void> | HandlerResult | void;
