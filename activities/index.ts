@@ -1,9 +1,11 @@
-import { ApplicationFailure } from '@temporalio/activity';
+import { activityInfo, ApplicationFailure } from '@temporalio/activity';
 import type { Step } from '../libs/model/operation.ts';
 import type { Services } from '../libs/operations/services.ts';
 import type { Callers } from '../libs/provisioners/callers.ts';
 import { noteFault } from '../libs/store/operation-states.ts';
+import { findTraceparent } from '../libs/store/traceparents.ts';
 import { describeFault } from '../libs/telemetry/fault.ts';
+import { inSpan, isTracing } from '../libs/telemetry/tracing.ts';
 import { cleanupActivities } from './cleanup.ts';
 import { closeActivities } from './close.ts';
 import { commitActivities } from './commit.ts';
@@ -56,12 +58,29 @@ const STEPS: Record<string, Serving | undefined> = {
 
 type Activity = (...args: never[]) => Promise<unknown>;
 
+async function inOperationsTrace(
+  { db }: Services,
+  name: string,
+  operationId: string,
+  run: () => Promise<unknown>,
+) {
+  const parent = await findTraceparent(db, operationId);
+  const attributes = {
+    'dibs.operation.id': operationId,
+    'dibs.workflow.id': activityInfo().workflowExecution?.workflowId,
+  };
+  return inSpan(name, { kind: 'internal', parent, attributes }, run);
+}
+
 /** Whatever an activity throws reaches Temporal, the log and the operation's row as a cause that quotes nothing. */
 export function createActivities(services: Services, callers: Callers): Record<string, Activity> {
   const guard = (name: string, activity: Activity): Activity => {
     return async (...args) => {
       try {
-        return await activity(...args);
+        const run = () => activity(...args);
+        return await (isTracing() && STEPS[name]
+          ? inOperationsTrace(services, name, String(args[0]), run)
+          : run());
       } catch (error) {
         const cause = describeFault(error);
         const { step, atProvisioner } = STEPS[name] ?? {};

@@ -13,6 +13,7 @@ import { startApi } from '../api/api.ts';
 import { startWorker } from '../worker/worker.ts';
 import type { Environment } from './environment.ts';
 import type { Lifetime } from './lifetime.ts';
+import { startCountersAtZero, startTraces } from './telemetry.ts';
 import { logWarnings, watchFailovers } from './warnings.ts';
 
 export type Role = 'all' | 'api' | 'worker';
@@ -27,6 +28,8 @@ export async function startService(
 ) {
   const { DATABASE_URL, DIBS_SCHEMA: schema } = settings;
   assertSecretsKey(config, settings.DIBS_SECRETS_KEY);
+  startCountersAtZero();
+  lifetime.onStop(await startTraces(settings, log));
   await migrate(DATABASE_URL, { schema, onWait: (message) => log.warn(message) });
   const db = new Database(DATABASE_URL, { schema });
   lifetime.onStop(() => db.close());

@@ -29,6 +29,35 @@ tests:
         eval_time: 13m
         exp_samples: [{ labels: '{alertname="DibsDown"}', value: 1 }]
 
+  - name: one provisioner is down, and another refuses much and fails now and then
+    interval: 1m
+    input_series:
+      - *up
+      - {
+          series: 'dibs_provisioner_call_duration_seconds_count{provisioner="crm",outcome="timeout"}',
+          values: 0+5x30,
+        }
+      - {
+          series: 'dibs_provisioner_call_duration_seconds_count{provisioner="login",outcome="failed"}',
+          values: 0+1x30,
+        }
+      - {
+          series: 'dibs_provisioner_call_duration_seconds_count{provisioner="login",outcome="refused"}',
+          values: 0+50x30,
+        }
+      - { series: 'dibs_link_lag_seconds{provisioner="crm"}', values: 0+60x30 }
+      - { series: 'dibs_link_lag_seconds{provisioner="login"}', values: 2x30 }
+      - { series: 'dibs_links{provisioner="crm",state="missing"}', values: 1x30 }
+      - { series: 'dibs_links{provisioner="login",state="behind"}', values: 9x30 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 4m, exp_samples: [] }
+      - expr: count by (alertname, provisioner) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - { labels: '{alertname="DibsProvisionerFailing",provisioner="crm"}', value: 1 }
+          - { labels: '{alertname="DibsLinksBehind",provisioner="crm"}', value: 1 }
+          - { labels: '{alertname="DibsLinksNeedRepair",provisioner="crm"}', value: 1 }
+
   - name: the database goes
     interval: 1m
     input_series:

@@ -87,7 +87,8 @@ function answering<Config>({ handle }: { handle: ProvisionHandler<Config> }, opt
       // Dibs retries a 401, so a wrong secret refuses nobody.
       if (!keys.some((key) => isSigned(key, headers, body))) return reply(401);
       const call = JSON.parse(body.toString()) as Typed<ProvisionCall, Config>;
-      const result = await handle(call, { signal: AbortSignal.timeout(timeoutMs) });
+      const traceparent = headers.traceparent?.toString();
+      const result = await handle(call, { signal: AbortSignal.timeout(timeoutMs), traceparent });
       assertNoMisspeltRefusal(result);
       const { ref, refusal, missing } = result ?? {};
       return refusal ? reply(422, { refusal }) : reply(200, { ref, missing });

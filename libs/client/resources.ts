@@ -388,6 +388,6 @@ type HandlerResult = ProvisionResult & Partial<Record<MisspeltRefusal, never>>;
 /** A provisioner inside Dibs's own process. One that throws is called again. */
 export type ProvisionHandler<Config = unknown> = (
   call: Typed<ProvisionCall, Config>,
-  context: { signal: AbortSignal },
+  context: { signal: AbortSignal; traceparent?: string },
   // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- most handlers return nothing
 ) => Promise<HandlerResult | void> | HandlerResult | void;

@@ -38,6 +38,9 @@ const schema = z.object({
     )
     .optional(),
   SMTP_URL: z.url({ protocol: /^smtps?$/, error: 'Use an smtp or smtps URL' }).optional(),
+  OTEL_EXPORTER_OTLP_ENDPOINT: text,
+  OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: text,
+  OTEL_SDK_DISABLED: text,
   TEMPORAL_ADDRESS: text,
   TEMPORAL_NAMESPACE: z.string().default('default'),
   TEMPORAL_API_KEY: text,

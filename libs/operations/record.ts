@@ -10,6 +10,7 @@ import type { Database, Transaction } from '../store/database.ts';
 import { assertCurrentRules } from '../store/key-types.ts';
 import { countOnAccounts, insertOperation, lockCount, rememberOutcome } from '../store/operations.ts';
 import { findRefUsers, lockRefs } from '../store/refs.ts';
+import { saveTraceparent } from '../store/traceparents.ts';
 import { keepVerification } from '../store/verifications.ts';
 import type { WriteRequest } from './request.ts';
 import type { Services } from './services.ts';
@@ -36,7 +37,7 @@ export function recordPlan(
   services: Services,
   plan: Plan,
   keys: KeyId[],
-  { idempotency, actor }: WriteRequest,
+  { idempotency, actor, traceparent }: WriteRequest,
 ) {
   const id = randomUUID();
   const workflowId = workflowIdOf(id, keys);
@@ -44,6 +45,7 @@ export function recordPlan(
     await assertCurrentRules(tx, services.config.keys);
     if (callsProvisioners(plan) && (await isPiledUp(tx, services.config.limits))) return PILED_UP;
     const operation = await insertOperation(tx, { id, plan, workflowId }, idempotency);
+    if (traceparent) await saveTraceparent(tx, id, traceparent);
     return operation && (await stillHolds(tx, plan)) ? { kind: 'recorded', operation } : OVERTAKEN;
   });
 }

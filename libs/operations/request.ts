@@ -8,6 +8,8 @@ export interface WriteRequest {
   idempotency?: Idempotency;
   /** The name of its API key. */
   actor?: string;
+  /** The trace that the operation's steps join. */
+  traceparent?: string;
   /** When to stop waiting for the outcome, and answer `unfinished`. */
   deadline: number;
   /** True once the caller has hung up. */

@@ -4,6 +4,7 @@ import { titleOf } from '../config/provisioner.ts';
 import { isObject } from '../model/data.ts';
 import { describeFault, Fault } from '../telemetry/fault.ts';
 import { inTime } from '../telemetry/patience.ts';
+import { currentTraceparent } from '../telemetry/tracing.ts';
 import { CallFault, type CallContext, type Provisioner, type Setting } from './provisioner.ts';
 import { readDone, readRefusal } from './result.ts';
 
@@ -13,7 +14,9 @@ export const functionProvisioner = (setting: Setting, handle: ProvisionHandler):
     const context: CallContext = { ...setting, ...memory, signal };
     try {
       // A copy, so that it cannot change what is stored.
-      const result: unknown = await inTime(signal, () => handle(structuredClone(call), context));
+      const result: unknown = await inTime(signal, () =>
+        handle(structuredClone(call), { ...context, traceparent: currentTraceparent() }),
+      );
       assertNoMisspeltRefusal(result);
       return isObject(result) && result.refusal
         ? { kind: 'refused', errors: readRefusal(result) }

@@ -1,6 +1,7 @@
 import type { Config } from '../config/config.ts';
 import { parseOrExplain } from '../config/explain.ts';
 import { provision, type ProvisionerEntry } from '../config/provisioner.ts';
+import { currentTraceparent, inSpan } from '../telemetry/tracing.ts';
 import { functionProvisioner } from './function.ts';
 import { httpProvisioner } from './http.ts';
 import { openKeycloak } from './keycloak.ts';
@@ -18,9 +19,22 @@ function openKind(entry: ProvisionerEntry, setting: Setting): Provisioner {
     : builtIn;
 }
 
+function traced(name: string, provisioner: Provisioner): Provisioner['send'] {
+  return (call, ...rest) => {
+    const attributes = { 'dibs.provisioner': name, 'dibs.operation.id': call.operationId };
+    return inSpan(
+      `${call.action} ${name}`,
+      { kind: 'client', parent: currentTraceparent(), attributes },
+      () => provisioner.send(call, ...rest),
+      ({ kind }) => ({ 'dibs.outcome': kind }),
+    );
+  };
+}
+
 export function openProvisioner(entry: ProvisionerEntry, keyTypes?: Setting['keyTypes']): Provisioner {
   const setting = { name: entry.name, keyTypes };
-  return { ...openKind(entry, setting), ...ownListing(setting, entry) };
+  const provisioner = openKind(entry, setting);
+  return { ...provisioner, ...ownListing(setting, entry), send: traced(entry.name, provisioner) };
 }
 
 /** The configuration's provisioners, by name. */

@@ -1,4 +1,5 @@
 import { systemCause } from '../telemetry/fault.ts';
+import { currentTraceparent } from '../telemetry/tracing.ts';
 import { CallFault, NoEffect, NotReached } from './provisioner.ts';
 
 /** Room for an answer that echoes two accounts, each of up to 64 KiB, however it is escaped. */
@@ -30,7 +31,10 @@ export async function request(
   maxBytes = MAX_BODY_BYTES,
 ): Promise<HttpAnswer> {
   try {
-    const response = await fetch(url, { ...init, redirect: 'manual' });
+    const sent = new Headers(init.headers);
+    const traceparent = currentTraceparent();
+    if (traceparent) sent.set('traceparent', traceparent);
+    const response = await fetch(url, { ...init, headers: sent, redirect: 'manual' });
     const { ok, status, headers } = response;
     return { ok, status, headers, body: await readJson(response, maxBytes) };
   } catch (error) {

@@ -1,42 +1,38 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { Client } from '@temporalio/client';
 import { ApplicationFailure } from '@temporalio/common';
-import { DefaultLogger, NativeConnection, Runtime, Worker } from '@temporalio/worker';
+import { NativeConnection, Worker } from '@temporalio/worker';
+import { startDibs } from 'dibs/testing';
 import { dibsActivities } from '../../examples/temporal/activities.ts';
 import { DibsClient } from '../../libs/client/index.ts';
 import { launchBrowser } from '../support/browser.ts';
-import { API_KEY, createDatabase, createHome, startDibs } from '../support/dibs.ts';
+import { createDatabase } from '../support/dibs.ts';
+import { importExample, startExample } from '../support/examples.ts';
 import { loseAnswer, startHttpProxy } from '../support/http-proxy.ts';
 import { errorsOf, httpClient, tally, times } from '../support/http.ts';
-import { startMailbox } from '../support/mailbox.ts';
+import { createNamespace } from '../support/namespace.ts';
 import { beginSignUp } from '../support/page.ts';
-import { ROOT, runNode } from '../support/process.ts';
+import { ROOT } from '../support/process.ts';
 import { until } from '../support/until.ts';
 
 const secret = () => randomBytes(24).toString('base64');
 const newDatabase = () => createDatabase(process.env.TEST_DATABASE_URL);
 
-async function startExample(name, env) {
-  const program = runNode(`examples/${name}/main.js`, [], { env: { ...env, APP_PORT: '0' } });
-  const [, url] = await program.printed(/Listening on (\S+)/);
-  return { ...program, ...httpClient(url) };
+async function startOn(config) {
+  const dibs = await startDibs({ config });
+  return { ...dibs, ...httpClient(dibs.url) };
 }
 
 describe('an application with its own login', () => {
-  let app, dibs, mailbox, browser;
+  let app, dibs, pool, browser;
   beforeAll(async () => {
     const env = { APP_DATABASE_URL: await newDatabase() };
-    [app, mailbox, browser] = await Promise.all([
-      startExample('login', env),
-      startMailbox(),
-      launchBrowser(),
-    ]);
-    const DIBS_CONFIG = `${ROOT}dist/examples/login/dibs.config.js`;
-    dibs = await startDibs({
-      env: { ...env, DIBS_CONFIG, APP_URL: app.url, SMTP_URL: mailbox.url, DIBS_SECRETS_KEY: secret() },
-    });
+    [app, browser] = await Promise.all([startExample('login', env), launchBrowser()]);
+    ({ pool } = await importExample('login/users.ts', env));
+    dibs = await startOn((await importExample('login/dibs.config.ts', { APP_URL: app.url })).default);
   });
-  afterAll(() => Promise.all([app.stop(), dibs.close(), mailbox.close(), browser.close()]));
+  afterAll(() => Promise.all([app.stop(), dibs.stop(), pool.end(), browser.close()]));
 
   const logIn = async (username, password) =>
     (await fetch(app.url, { method: 'POST', body: new URLSearchParams({ username, password }) })).status;
@@ -49,7 +45,7 @@ describe('an application with its own login', () => {
 
   test('signs a person up on the page, who can then log in, through a rename and until the closure', async () => {
     const page = await browser.newPage();
-    const confirm = await beginSignUp(page, dibs, mailbox, 'mira');
+    const confirm = await beginSignUp(page, dibs, { next: dibs.nextMail }, 'mira');
     await confirm('short');
     await page.getByText('Use at least 10 characters.').waitFor();
     await confirm('long enough now');
@@ -78,7 +74,7 @@ describe('an application with its own login', () => {
 });
 
 describe('an event-sourced application', () => {
-  let home, dibs, app, toApp, env;
+  let dibs, app, toApp, env;
   async function startApp() {
     app = await startExample('event-sourced', env);
     toApp.target = app.url;
@@ -86,19 +82,16 @@ describe('an event-sourced application', () => {
   beforeAll(async () => {
     toApp = await startHttpProxy();
     const PROVISION_SECRET = `whsec_${secret()}`;
-    const DIBS_CONFIG = `${ROOT}examples/event-sourced/dibs.config.mjs`;
-    home = await createHome({ env: { DIBS_CONFIG, PROVISION_SECRET, APP_URL: toApp.url } });
-    dibs = await home.serve();
-    env = {
+    const configFile = await importExample('event-sourced/dibs.config.mjs', {
       PROVISION_SECRET,
-      APP_DATABASE_URL: await newDatabase(),
-      DIBS_URL: dibs.url,
-      DIBS_API_KEY: API_KEY,
-    };
+      APP_URL: toApp.url,
+    });
+    dibs = await startOn(configFile.default);
+    env = { PROVISION_SECRET, APP_DATABASE_URL: await newDatabase(), DIBS_URL: dibs.url };
     await startApp();
   });
   afterEach(() => toApp.reset());
-  afterAll(() => Promise.all([app.stop(), home.close(), toApp.close()]));
+  afterAll(() => Promise.all([app.stop(), dibs.stop(), toApp.close()]));
 
   const register = (email) => app.post('/users', { email });
   const user = async (id) => (await app.get(`/users/${id}`)).body;
@@ -150,23 +143,21 @@ describe('an event-sourced application', () => {
 });
 
 describe("a workflow of one's own", () => {
-  let dibs, proxy, connection, worker, running, charge;
+  let dibs, proxy, connection, temporal, worker, running, charge;
   beforeAll(async () => {
-    dibs = await startDibs();
+    dibs = await startOn({});
     proxy = await startHttpProxy(dibs.url);
-    Runtime.install({
-      logger: new DefaultLogger('ERROR'),
-      shutdownSignals: [],
-      telemetryOptions: { logging: { filter: { core: 'ERROR' } } },
-    });
-    connection = await NativeConnection.connect({ address: process.env.TEST_TEMPORAL_ADDRESS });
+    const address = process.env.TEST_TEMPORAL_ADDRESS;
+    const namespace = await createNamespace(address);
+    connection = await NativeConnection.connect({ address });
+    temporal = new Client({ connection, namespace });
     worker = await Worker.create({
       connection,
-      namespace: dibs.namespace,
+      namespace,
       taskQueue: 'own',
       workflowsPath: `${ROOT}dist/examples/temporal/workflows.js`,
       activities: {
-        ...dibsActivities(new DibsClient({ url: proxy.url, apiKey: API_KEY })),
+        ...dibsActivities(new DibsClient({ url: proxy.url })),
         charge: () => charge(),
       },
     });
@@ -175,11 +166,11 @@ describe("a workflow of one's own", () => {
   afterAll(async () => {
     worker.shutdown();
     await running;
-    await Promise.all([connection.close(), dibs.close(), proxy.close()]);
+    await Promise.all([connection.close(), dibs.stop(), proxy.close()]);
   });
 
   const subscribe = (username) =>
-    dibs.temporal.workflow.start('subscribe', {
+    temporal.workflow.start('subscribe', {
       taskQueue: 'own',
       workflowId: randomUUID(),
       args: [username],

@@ -5,7 +5,7 @@ import type { Idempotency } from '../../../libs/model/operation.ts';
 import { DEFAULT_WAIT_MS, type WriteRequest } from '../../../libs/operations/request.ts';
 import type { Expected } from '../../../libs/registry/planner.ts';
 import { callerOf } from './api-keys.ts';
-import { noteInLog } from './observe.ts';
+import { noteInLog, traceparentOf } from './observe.ts';
 import { reject } from './problem.ts';
 
 /** Proxies commonly give up on a request at about a minute. */
@@ -17,6 +17,7 @@ export function readWriteRequest(response: Response, digest: Digest): WriteReque
   return {
     idempotency: readIdempotency(response, digest),
     actor: callerOf(response)?.name,
+    traceparent: traceparentOf(response),
     deadline: Date.now() + (wait ? Math.min(Number(wait) * 1000, MAX_WAIT_MS) : DEFAULT_WAIT_MS),
     isAbandoned: () => response.closed,
     noteOperation: (operationId) => noteInLog(response, { operationId }),
