@@ -13,7 +13,12 @@ const orUnknown = (measure: Promise<number>) => measure.catch(() => NaN);
 
 /** Adds the gauges that are read from the database at each scrape, and so are the same on every process. */
 export function registerGauges({ db, config, digest }: Services): Registry {
-  collectDefaultMetrics();
+  // An application's tests may start Dibs again in one process, or collect the default metrics themselves.
+  for (const metric of register.getMetricsAsArray()) {
+    if (metric.name.startsWith('dibs_') && Object.hasOwn(metric, 'collect'))
+      register.removeSingleMetric(metric.name);
+  }
+  if (!register.getSingleMetric('process_start_time_seconds')) collectDefaultMetrics();
   new Gauge({
     name: 'dibs_open_operations',
     help: 'Operations that have not finished.',
