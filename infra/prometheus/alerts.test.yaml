@@ -45,18 +45,12 @@ tests:
           series: 'dibs_provisioner_call_duration_seconds_count{provisioner="login",outcome="refused"}',
           values: 0+50x30,
         }
-      - { series: 'dibs_link_lag_seconds{provisioner="crm"}', values: 0+60x30 }
-      - { series: 'dibs_link_lag_seconds{provisioner="login"}', values: 2x30 }
-      - { series: 'dibs_links{provisioner="crm",state="missing"}', values: 1x30 }
-      - { series: 'dibs_links{provisioner="login",state="behind"}', values: 9x30 }
     promql_expr_test:
       - { expr: *firing, eval_time: 4m, exp_samples: [] }
       - expr: count by (alertname, provisioner) (ALERTS{alertstate="firing"})
         eval_time: 15m
         exp_samples:
           - { labels: '{alertname="DibsProvisionerFailing",provisioner="crm"}', value: 1 }
-          - { labels: '{alertname="DibsLinksBehind",provisioner="crm"}', value: 1 }
-          - { labels: '{alertname="DibsLinksNeedRepair",provisioner="crm"}', value: 1 }
 
   - name: the database goes
     interval: 1m

@@ -43,19 +43,6 @@ groups:
         annotations:
           summary: Over a tenth of the calls to {{ $labels.provisioner }} fail or time out. The log has the cause.
 
-      - alert: DibsLinksBehind
-        expr: max by (job, provisioner) (dibs_link_lag_seconds) > 300
-        labels: { severity: warning }
-        annotations:
-          summary: '{{ $labels.provisioner }} is over five minutes behind. A suspended person may still have access there.'
-
-      - alert: DibsLinksNeedRepair
-        expr: max by (job, provisioner, state) (dibs_links{state=~"refused|missing"}) > 0
-        for: 10m
-        labels: { severity: warning }
-        annotations:
-          summary: Links to {{ $labels.provisioner }} are {{ $labels.state }}, and wait for a person. The console lists them.
-
       - alert: DibsWebhookBehind
         expr: max by (job, endpoint, host) (dibs_webhook_lag_seconds) > 300
         labels: { severity: warning }
