@@ -4,7 +4,7 @@ import { heartbeat } from '@temporalio/activity';
 const HEARTBEAT_MS = 15_000;
 
 /** Tells Temporal that this worker is alive, for as long as slow work takes. */
-export function withHeartbeat<T>(work: Promise<T>): Promise<T> {
-  const timer = setInterval(heartbeat, HEARTBEAT_MS);
+export function withHeartbeat<T>(work: Promise<T>, everyMs = HEARTBEAT_MS): Promise<T> {
+  const timer = setInterval(heartbeat, everyMs);
   return work.finally(() => clearInterval(timer));
 }

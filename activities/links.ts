@@ -21,7 +21,9 @@ export function linkActivities(services: Services, callers: Callers) {
 
   /** True unless the provisioner failed or refused. */
   async function sync(turn: Turn): Promise<boolean> {
-    const cause = await syncOnce(services, callers, turn).finally(() => endTurn(db, turn));
+    const cause = await syncOnce(services, callers.get(turn.provisioner), turn).finally(() =>
+      endTurn(db, turn),
+    );
     if (cause) await sleep(PAUSE_AFTER_FAILURE_MS);
     return !cause;
   }

@@ -3,7 +3,8 @@ import { refusalFor, type Violation } from '../libs/model/outcome.ts';
 import type { AccountPlan, PlannedProvisioner } from '../libs/model/plan.ts';
 import { unseal } from '../libs/model/secrets.ts';
 import type { Services } from '../libs/operations/services.ts';
-import { QUICK_MS, type Callers } from '../libs/provisioners/callers.ts';
+import { QUICK_MS, type Sender } from '../libs/provisioners/caller.ts';
+import type { Callers } from '../libs/provisioners/callers.ts';
 import { NoEffect, NotReached } from '../libs/provisioners/provisioner.ts';
 import { beginCall, noteAnswer, noteMemo } from '../libs/store/calls.ts';
 import { markUndoing } from '../libs/store/operation-states.ts';
@@ -11,6 +12,7 @@ import { findOperation } from '../libs/store/operations.ts';
 import { Fault } from '../libs/telemetry/fault.ts';
 import { LATE, within } from '../libs/telemetry/patience.ts';
 import type { Failure } from '../workflows/contract.ts';
+import { inLine, keptAlive } from './line.ts';
 import { operationRun } from './run.ts';
 import { inTurn, type Address } from './turns.ts';
 
@@ -39,16 +41,32 @@ export function provisionActivities(services: Services, callers: Callers) {
     const planned = provisionersOf(plan, config.provision).find((one) => one.name === name);
     if (!planned) return CANCELLED;
 
-    if (planned.ref !== undefined && caller.canFind && !(await caller.find(planned.ref))) {
-      const errors = [{ field: `refs.${name}`, code: 'no_user', message: 'No user there has this id.' }];
-      return refuse(operationId, name, { errors });
-    }
-    if (planned.action === 'check') return undefined;
-    return inTurn(services, callers, plan, planned, (address) => send(operationId, planned, address));
+    const toFind = caller.canFind ? planned.ref : undefined;
+    if (planned.action === 'check' && toFind === undefined) return undefined;
+
+    const tryWith = async (sender: Sender) => {
+      if (toFind !== undefined && !(await sender.find(toFind))) {
+        const errors = [{ field: `refs.${name}`, code: 'no_user', message: 'No user there has this id.' }];
+        return refuse(operationId, name, { errors });
+      }
+      if (planned.action === 'check') return undefined;
+      return inTurn(services, caller, sender, plan, planned, (address) =>
+        send(sender, operationId, planned, address),
+      );
+    };
+    // An update with nothing to write must not wait for a system that is down.
+    const isPlainUpdate = plan.kind === 'change' && planned.action !== 'create' && toFind === undefined;
+    const onlyLooks =
+      isPlainUpdate &&
+      caller.onlyLooks({
+        ...callFor('update', operationId, plan, {}, planned),
+        secrets: secretsFor(plan, planned),
+      });
+    return onlyLooks ? tryWith(caller) : inLine(caller, tryWith);
   }
 
   /** Sends the create or the update, and notes what came of it. */
-  async function send(operationId: string, planned: PlannedProvisioner, address: Address) {
+  async function send(sender: Sender, operationId: string, planned: PlannedProvisioner, address: Address) {
     const { name } = planned;
     // This reads the plan again, since a suspension may have amended it during the wait for the turn.
     const open = await beginCall(db, operationId, name, operationRun()?.runId);
@@ -61,7 +79,10 @@ export function provisionActivities(services: Services, callers: Callers) {
       const action = plan.kind === 'create' || planned.action === 'create' ? 'create' : 'update';
       const call = await address(callFor(action, operationId, plan, calls, planned), calls[name]?.ref);
       const remember = (memo: unknown) => noteMemo(db, operationId, name, memo);
-      result = await callers.get(name).send({ ...call, ...(secrets && { secrets }) }, { remember });
+      result = await sender.send(
+        { ...call, ...(secrets && { secrets }) },
+        { remember, memo: calls[name]?.memo },
+      );
     } catch (error) {
       const counter = error instanceof NotReached ? 'missed' : 'harmless';
       if (error instanceof NoEffect) await noteAnswer(db, operationId, name, counter);
@@ -102,7 +123,7 @@ export function provisionActivities(services: Services, callers: Callers) {
       return 'later';
     },
 
-    async provision(operationId: string, name?: string): Promise<Failure | undefined> {
+    provision: keptAlive(async (operationId: string, name?: string): Promise<Failure | undefined> => {
       if (name !== undefined) {
         const calling = slowCalls.get(operationId + name);
         slowCalls.delete(operationId + name);
@@ -116,6 +137,6 @@ export function provisionActivities(services: Services, callers: Callers) {
       let failure: Failure | undefined;
       for (const planned of all) failure ??= await call(operationId, planned.name);
       return failure;
-    },
+    }),
   };
 }

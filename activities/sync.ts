@@ -8,7 +8,7 @@ import type { Operation } from '../libs/model/operation.ts';
 import { afterAccepted, afterFailed, afterRefused, nextSync, type Sync } from '../libs/model/sync.ts';
 import { editLinks, only, openLinks } from '../libs/operations/links.ts';
 import type { Services } from '../libs/operations/services.ts';
-import type { Callers } from '../libs/provisioners/callers.ts';
+import type { Sender } from '../libs/provisioners/caller.ts';
 import { NoEffect, type Provisioned } from '../libs/provisioners/provisioner.ts';
 import { findAccount } from '../libs/store/accounts.ts';
 import { noteAnswer } from '../libs/store/calls.ts';
@@ -22,11 +22,7 @@ import { withOwnRefs } from './refs.ts';
 const POSTPONE_MS = 2000;
 
 /** Sends the link's next call, if it has one. Call it in the link's turn. Returns why the provisioner did not accept it. */
-export async function syncOnce(
-  services: Services,
-  callers: Callers,
-  turn: Turn,
-): Promise<string | undefined> {
+export async function syncOnce(services: Services, sender: Sender, turn: Turn): Promise<string | undefined> {
   const { db, config, log } = services;
   const { accountId, provisioner: name } = turn;
   const sync = await db.transaction((tx) => beginSync(tx, turn));
@@ -49,7 +45,9 @@ export async function syncOnce(
         : (link.ref ?? undefined);
     const isLive = call.action === 'update' && link.holds === 'user';
     const addressed = await withOwnRefs(services, call, name, { ref, isLive });
-    answer = await callers.get(name).send(addressed, { memo: owedUndo?.memo });
+    const { bulk, failures, doubtMs } = link;
+    const looksAgain = doubtMs !== null && doubtMs <= 0;
+    answer = await sender.send(addressed, { memo: owedUndo?.memo, looksAgain, bulk, isRetry: failures > 0 });
   } catch (error) {
     const cause = describeFault(error);
     log.warn({ operationId: call.operationId, provisioner: name, cause }, 'Sync failed');

@@ -7,7 +7,7 @@ import { plannedLinks } from '../libs/model/link-outcomes.ts';
 import { isOwed, mayHaveUser, newLink, type Link } from '../libs/model/link.ts';
 import type { AccountPlan, PlannedProvisioner } from '../libs/model/plan.ts';
 import type { Services } from '../libs/operations/services.ts';
-import type { Callers } from '../libs/provisioners/callers.ts';
+import type { Caller, Sender } from '../libs/provisioners/caller.ts';
 import { endTurn, takeTurn, type Turn } from '../libs/store/links.ts';
 import { Fault } from '../libs/telemetry/fault.ts';
 import { withOwnRefs } from './refs.ts';
@@ -25,7 +25,8 @@ export type Address = (call: ProvisionCall, given?: string) => Promise<Provision
 /** Runs a saga's call in the link's turn, after any earlier call that the provisioner is owed. */
 export async function inTurn<Result>(
   services: Services,
-  callers: Callers,
+  { turnMs }: Caller,
+  sender: Sender,
   plan: AccountPlan,
   planned: PlannedProvisioner,
   work: (address: Address) => Promise<Result>,
@@ -36,7 +37,7 @@ export async function inTurn<Result>(
 
   const { name } = planned;
   const { id: accountId, refs } = plan.account;
-  const turn = { id: randomUUID(), accountId, provisioner: name, ms: callers.get(name).turnMs };
+  const turn = { id: randomUUID(), accountId, provisioner: name, ms: turnMs };
   const holds = plannedLinks(plan, [name]).find((link) => link.name === name)?.holds ?? 'unknown';
   const ref = refs?.[name];
   const blank = newLink(name, holds === 'unknown' && ref ? 'user' : holds, ref);
@@ -47,7 +48,7 @@ export async function inTurn<Result>(
   let link = await awaitTurn(services, turn, blank);
   try {
     for (let calls = 0; calls < MAX_EARLIER_CALLS && comesFirst(link); calls++) {
-      const cause = await syncOnce(services, callers, turn);
+      const cause = await syncOnce(services, sender, turn);
       if (cause) throw new Fault(`${cause}. That was an earlier call, which the account's link shows`);
       link = await awaitTurn(services, turn, blank);
     }

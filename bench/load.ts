@@ -8,19 +8,23 @@ export interface Answer {
   text: string;
 }
 
-export type Call = (path: string, body?: object) => Promise<Answer>;
+export type Call = (path: string, body?: object, headers?: Record<string, string>) => Promise<Answer>;
 
 /** `node:http` takes less of the machine than `fetch` does, which leaves more for what is being measured. */
 export function caller(url: string, apiKey: string): Call {
   const agent = new Agent({ keepAlive: true, maxFreeSockets: Infinity, timeout: 4000 });
   const headers = { 'Content-Type': 'application/json', Authorization: `Bearer ${apiKey}` };
-  return (path, body) =>
+  return (path, body, more) =>
     new Promise((resolve, reject) => {
-      request(url + path, { agent, headers, method: body ? 'POST' : 'GET' }, (response) => {
-        let text = '';
-        response.setEncoding('utf8').on('data', (chunk: string) => (text += chunk));
-        response.on('end', () => resolve({ status: response.statusCode ?? 0, text }));
-      })
+      request(
+        url + path,
+        { agent, headers: { ...headers, ...more }, method: body ? 'POST' : 'GET' },
+        (response) => {
+          let text = '';
+          response.setEncoding('utf8').on('data', (chunk: string) => (text += chunk));
+          response.on('end', () => resolve({ status: response.statusCode ?? 0, text }));
+        },
+      )
         .on('error', reject)
         .end(body && JSON.stringify(body));
     });

@@ -4,6 +4,7 @@ import { backFill, links, report } from './links.ts';
 import { lists } from './lists.ts';
 import { bulk } from './bulk.ts';
 import { CLIENTS } from './load.ts';
+import { outage } from './outage.ts';
 import { memory, overload, racers } from './pressure.ts';
 import { Rig } from './rig.ts';
 import { scale } from './scale.ts';
@@ -21,6 +22,7 @@ const MEASURES = {
   lists,
   racers,
   overload,
+  outage,
   memory,
   bulk,
   scale,

@@ -4,10 +4,10 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { LOOPBACK } from '../infra/embedded/ports.ts';
 
-/** Agrees to every call at once, so that what is measured is the cost of calling it. */
-export async function startInstantProvisioner() {
+/** By default it agrees to every call at once, so that what is measured is the cost of calling it. */
+export async function startProvisioner(answer = () => Promise.resolve(204)) {
   const server = createServer((request, response) => {
-    request.resume().on('end', () => response.writeHead(204).end());
+    request.resume().on('end', () => void answer().then((status) => response.writeHead(status).end()));
   });
   await once(server.listen(0, LOOPBACK), 'listening');
   const url = `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`;

@@ -7,7 +7,7 @@ import type { ConfigInput } from '../libs/config/config.ts';
 import { Database } from '../libs/store/database.ts';
 import { readCpu } from './cpu.ts';
 import { caller, expectStatus, type Call } from './load.ts';
-import { startInstantProvisioner } from './provisioner.ts';
+import { startProvisioner } from './provisioner.ts';
 import type { Stack } from './stack.ts';
 
 const BASELINE = fileURLToPath(new URL('baseline/server.js', import.meta.url));
@@ -50,8 +50,8 @@ export class Rig {
     await db.query(statement).finally(() => db.close());
   }
 
-  async startProvisioner() {
-    const { endpoint, stop } = await startInstantProvisioner();
+  async startProvisioner(answer?: () => Promise<number>) {
+    const { endpoint, stop } = await startProvisioner(answer);
     this.stops.push(stop);
     return endpoint;
   }
@@ -80,7 +80,12 @@ export class Rig {
       const { count } = await workflow.count(`WorkflowType NOT IN ('cleanUp', 'scanForDuplicates')`);
       return count - ++markers;
     }
-    return { call, countRuns };
+
+    const addWorker = async () => {
+      const worker = await this.stack.startDibs(freshName(), 'worker', config, env);
+      this.stops.push(worker.server.stop);
+    };
+    return { call, addWorker, countRuns };
   }
 
   async startBaseline(provisionerUrl = ''): Promise<Call> {

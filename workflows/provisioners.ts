@@ -10,11 +10,15 @@ import {
 import type { Failure, OperationInput } from './contract.ts';
 import { durable, local, step } from './steps.ts';
 
-/** With the 10 s that a call may hang, work resumes within a minute of an outage's end. */
-const BACK_OFF = { initialInterval: '500ms', maximumInterval: '40s' } as const;
+/** The worker times each call, and decides how many a provisioner gets. A retry only asks for a place in its line. */
+const AT_PROVISIONER = {
+  startToCloseTimeout: '1h',
+  heartbeatTimeout: '15s',
+  retry: { initialInterval: '500ms', maximumInterval: '20s' },
+} as const;
 
 const patiently = (summary: string, options?: Partial<ActivityOptions>) =>
-  durable(summary, { retry: BACK_OFF, ...options });
+  durable(summary, { ...AT_PROVISIONER, ...options });
 
 /** A provisioner that is configured alone needs no name, and is given `default`. */
 export const title = (name = 'default') => (name === 'default' ? 'the provisioner' : name);

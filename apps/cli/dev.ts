@@ -24,6 +24,8 @@ export async function dev(options: GlobalOptions): Promise<void> {
   }
 
   await Lifetime.run(async (lifetime) => {
+    const log = createLog(given.LOG_LEVEL ?? 'warn');
+    lifetime.catchStrays(log);
     const lock = await lockDataDir(given.DIBS_DATA_DIR);
     lifetime.onStop(() => lock.release());
     await assertPortFree(given.PORT, 'PORT', given.HOST);
@@ -32,13 +34,7 @@ export async function dev(options: GlobalOptions): Promise<void> {
     const { TEMPORAL_ADDRESS } = given;
     const temporal = TEMPORAL_ADDRESS ? { TEMPORAL_ADDRESS } : await embedTemporal(lifetime, given);
     const settings = { ...given, ...temporal, DATABASE_URL, DIBS_SECRETS_KEY: await secretsKeys(given) };
-    const { url } = await startService(
-      lifetime,
-      'all',
-      { settings, config },
-      createLog(given.LOG_LEVEL ?? 'warn'),
-      printMail,
-    );
+    const { url } = await startService(lifetime, 'all', { settings, config }, log, printMail);
 
     lock.publish({
       databaseUrl: DATABASE_URL,

@@ -1,3 +1,6 @@
+import { describeFault } from '../../libs/telemetry/fault.ts';
+import type { Log } from '../../libs/telemetry/log.ts';
+
 /** Runs a long-lived command: starts its parts in order, waits for a signal or a failure, and stops them in reverse. */
 export class Lifetime {
   private readonly stops: (() => unknown)[] = [];
@@ -41,6 +44,18 @@ export class Lifetime {
   onStop(stop: () => unknown): void {
     this.stops.push(stop);
     if (this.isEnding) throw new Error('Stopped while starting');
+  }
+
+  /** For the mistakes of functions in the configuration. Node would print their errors, which may quote a private value. */
+  catchStrays(log: Log): void {
+    // Its call would be retried after a restart, and would end the process again.
+    process.on('unhandledRejection', (error) =>
+      log.error({ cause: describeFault(error) }, 'A rejected promise was not handled'),
+    );
+    // This one has cut short whatever called it, so it is not safe to go on.
+    process.on('uncaughtException', (error) =>
+      this.end(new Error(`An exception was not caught: ${describeFault(error)}`)),
+    );
   }
 
   /** Ends the command if a part ends by itself. */

@@ -23,6 +23,7 @@ export async function serve({ role, ...options }: GlobalOptions & { role: Role }
   const log = createLog(settings.LOG_LEVEL ?? 'info');
 
   await Lifetime.run(async (lifetime) => {
+    lifetime.catchStrays(log);
     const environment = { settings: { ...settings, DATABASE_URL }, config };
     const { url } = await startService(lifetime, role, environment, log);
     log.info({ role, url }, 'Ready');

@@ -19,6 +19,8 @@ export const TUNING = {
   maxConcurrentActivityTaskExecutions: 500,
   // How long the runs that a dead worker had cached stand still.
   stickyQueueScheduleToStartTimeout: '3s',
+  // By default a heartbeat is held back for four fifths of its timeout, which leaves a busy Temporal too little time.
+  maxHeartbeatThrottleInterval: '5s',
   shutdownGraceTime: '5s',
   // The SDK takes 5 s inside workflow code for a busy loop, and interrupting it there makes Node abort. A frozen process
   // looks the same, and no workflow here loops without waiting. The option is not public, so a test watches over it.

@@ -10,6 +10,11 @@ import { oneOf } from './one-of.ts';
 /** The name of an entry that gives none. */
 const DEFAULT_PROVISIONER = 'default';
 
+/** A step may make several calls, and has an hour. */
+const MAX_TIMEOUT_MS = 300_000;
+/** Each call that hangs holds an activity slot. The rest are for other provisioners, mail, webhooks and cleanup. */
+const MAX_CONCURRENCY = 100;
+
 /** How a message names a provisioner. */
 export const titleOf = (name = DEFAULT_PROVISIONER) =>
   name === DEFAULT_PROVISIONER ? 'The provisioner' : `The provisioner "${name}"`;
@@ -20,6 +25,10 @@ const common = {
   name: identifier.default(DEFAULT_PROVISIONER),
   secrets: z.array(identifier).default([]),
   giveUpAfter: duration.prefault('15m'),
+  /** How long a call may take. */
+  timeout: duration.refine((ms) => ms <= MAX_TIMEOUT_MS, "Use '5m' or less").prefault('10s'),
+  /** The most calls that one worker has open. */
+  concurrency: z.int().min(1).max(MAX_CONCURRENCY).default(MAX_CONCURRENCY),
   /** For a system with no fence: how long after an undo to repeat it, if a call went unanswered and may yet land. */
   lookAgainAfter: duration.optional(),
   /** Only these accounts exist there. */
@@ -71,14 +80,18 @@ const builtIn = {
   secrets: z
     .array(z.enum(['password'] as string[], "The only secret that it takes is 'password'"))
     .default([]),
-  // Three times as long as a call is waited for.
-  lookAgainAfter: duration.prefault('30s'),
 };
+
+/** Neither Keycloak nor SCIM has a fence, so by default a call may land for three times as long as it is waited for. */
+const withSecondLook = <Entry extends { timeout: number; lookAgainAfter?: number }>(entry: Entry) => ({
+  ...entry,
+  lookAgainAfter: entry.lookAgainAfter ?? Math.max(30_000, 3 * entry.timeout),
+});
 
 /** Each kind, under the field that tells it from the others. */
 const KINDS = {
-  keycloak: z.strictObject({ ...builtIn, keycloak }),
-  scim: z.strictObject({ ...builtIn, scim }),
+  keycloak: z.strictObject({ ...builtIn, keycloak }).transform(withSecondLook),
+  scim: z.strictObject({ ...builtIn, scim }).transform(withSecondLook),
   handle: z.strictObject({ ...common, handle: aFunction<ProvisionHandler>() }),
   url: z.strictObject({ ...common, ...endpoint.shape }),
 };

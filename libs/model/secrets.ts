@@ -37,16 +37,27 @@ export function unseal(sealed: string, keys: string[]): Secrets | undefined {
 /** A shorter one is hidden only as a whole word, or "pass" would garble every message about a password. */
 const SHORTEST_DISTINCT_SECRET = 8;
 
-/** A careless provisioner may quote the password that it refuses, as it is or as JSON. */
-export function redact(text: string, secrets: Secrets = {}): string {
+/** A word, a short phrase or a number may be part of a message by chance. Blanking it would show a reader what it is. */
+const isGuessable = (secret: string) =>
+  secret.length < SHORTEST_DISTINCT_SECRET || /^([\p{L} .,_-]{1,20}|\d+)$/u.test(secret);
+
+/**
+ * A careless provisioner may quote the password that it refuses, as it is or as JSON. Returns nothing if the rest of the
+ * text could give the password away, as "This *** is too weak" does.
+ */
+export function redact(text: string, secrets: Secrets = {}): string | undefined {
   const spellings = Object.values(secrets).flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1)]);
-  return spellings.reduce((rest, secret) => {
+  let rest = text;
+  for (const secret of spellings.filter(Boolean)) {
     const literal = secret.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
-    return rest.replace(
-      new RegExp(secret.length < SHORTEST_DISTINCT_SECRET ? `(?<!\\w)${literal}(?!\\w)` : literal, 'g'),
-      '***',
+    const quoted = new RegExp(
+      secret.length < SHORTEST_DISTINCT_SECRET ? `(?<!\\w)${literal}(?!\\w)` : literal,
+      'g',
     );
-  }, text);
+    if (isGuessable(secret) && quoted.test(rest)) return undefined;
+    rest = rest.replace(quoted, '***');
+  }
+  return rest;
 }
 
 /** True if a refusal is about a secret, which another try with the same keys can mend. */

@@ -7,8 +7,10 @@ import { signedPost } from './signature.ts';
 
 /** A user's own service, which takes each call as a signed POST. */
 export const httpProvisioner = (name: string, { url, secret }: Endpoint): Provisioner => ({
-  async send(call, signal) {
-    const post = signedPost(`${call.operationId}_${call.action}`, call, [secret]);
+  async send(call, signal, { looksAgain } = {}) {
+    // A receiver may drop a message whose id it has seen.
+    const id = `${call.operationId}_${call.action}${looksAgain && call.action === 'undo' ? '_again' : ''}`;
+    const post = signedPost(id, call, [secret]);
     const answer = await request(titleOf(name), url, { ...post, signal });
     const { ok, status, body } = answer;
     if (ok) return { kind: 'done', ...readDone(body) };

@@ -1,4 +1,3 @@
-import type { Config } from '../config/config.ts';
 import { parseOrExplain } from '../config/explain.ts';
 import { provision, type ProvisionerEntry } from '../config/provisioner.ts';
 import { currentTraceparent, inSpan } from '../telemetry/tracing.ts';
@@ -35,11 +34,6 @@ export function openProvisioner(entry: ProvisionerEntry, keyTypes?: Setting['key
   const setting = { name: entry.name, keyTypes };
   const provisioner = openKind(entry, setting);
   return { ...provisioner, ...ownListing(setting, entry), send: traced(entry.name, provisioner) };
-}
-
-/** The configuration's provisioners, by name. */
-export function openProvisioners(config: Config): Map<string, Provisioner> {
-  return new Map(config.provision.map((entry) => [entry.name, openProvisioner(entry, config.keys)]));
 }
 
 /** One entry, as a configuration file would have it. */

@@ -8,12 +8,14 @@ export type Provisioned =
   | { kind: 'done'; ref?: string; missing?: boolean }
   | { kind: 'refused'; errors: Violation[]; status?: number };
 
-/** Lets the undo of an update put back what the system had, which need not be what Dibs had. */
+/** What a call knows of the earlier ones. With it, an undo puts back what the system had, which need not be what Dibs had. */
 export interface Memory {
   /** On an update: stores JSON for its undo. Await it before writing. Only an operation's first memo is kept. */
   remember?: (memo: unknown) => Promise<void>;
   /** On an undo, or on a later try of the update: what was stored. */
   memo?: unknown;
+  /** The call was accepted before, and is repeated since an unanswered one may have landed after it. */
+  looksAgain?: boolean;
 }
 
 /** What a provisioner needs to know of the configuration around it. */

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { systemCause } from '../telemetry/fault.ts';
 import { currentTraceparent } from '../telemetry/tracing.ts';
 import { CallFault, NoEffect, NotReached } from './provisioner.ts';
@@ -46,9 +47,9 @@ export async function request(
 
 /** Goes by the step that failed, since a code such as EHOSTUNREACH can also end a connection that was open. */
 export function neverConnected(error: unknown): boolean {
-  if (!(error instanceof Error)) return false;
+  if (!types.isNativeError(error)) return false;
   // Node tries each of a host's addresses.
-  if (error instanceof AggregateError) return error.errors.every(neverConnected);
+  if ('errors' in error && Array.isArray(error.errors)) return error.errors.every(neverConnected);
   const { code = '', syscall } = error as NodeJS.ErrnoException;
   if (syscall === 'connect' || syscall === 'getaddrinfo') return true;
   return code === 'UND_ERR_CONNECT_TIMEOUT' || FAILED_HANDSHAKE.test(code) || neverConnected(error.cause);
@@ -56,8 +57,11 @@ export function neverConnected(error: unknown): boolean {
 
 /** For a status that is neither a success nor a refusal. Any 5xx but 503 may come after the work, or from a gateway. */
 export function faultOf(title: string, { status, headers }: HttpAnswer, advice?: string): CallFault {
-  const message = `${title} answered HTTP ${status}${advice ? `. ${advice}` : ''}`;
   const signs = { status, retryAfterMs: readRetryAfter(headers) };
+  const pause = signs.retryAfterMs
+    ? `, and asked for a pause of ${Math.ceil(signs.retryAfterMs / 1000)} s`
+    : '';
+  const message = `${title} answered HTTP ${status}${pause}${advice ? `. ${advice}` : ''}`;
   return new (status < 500 || status === 503 ? NoEffect : CallFault)(message, signs);
 }
 

@@ -2,9 +2,14 @@
 import { z } from 'zod';
 import { isObject, isStorable } from '../model/data.ts';
 import { violationSchema, type Violation } from '../model/outcome.ts';
+import { redact, type Secrets } from '../model/secrets.ts';
 
 /** Longer than any system's ids, an LDAP name included. */
 const MAX_REF_LENGTH = 1024;
+
+/** A refusal is stored and shown, so it is kept to what a form can use. */
+const MAX_ERRORS = 20;
+const MAX_TEXT_LENGTH = 500;
 
 export const refSchema = z.union([
   z.string().min(1).max(MAX_REF_LENGTH).refine(isStorable),
@@ -22,4 +27,22 @@ export function readDone(result: unknown): { ref?: string; missing?: boolean } {
 export function readRefusal(result: unknown): Violation[] {
   const given: unknown[] = isObject(result) && Array.isArray(result.refusal) ? result.refusal : [];
   return given.flatMap((error) => violationSchema.safeParse(error).data ?? []);
+}
+
+/** A refusal's errors, fit to be stored and shown. */
+export function presentable(errors: Violation[], secrets: Secrets = {}): Violation[] {
+  const safe = (text: string, otherwise: string) =>
+    (redact(text, secrets) ?? otherwise).slice(0, MAX_TEXT_LENGTH).toWellFormed().replaceAll('\0', '');
+  return errors.slice(0, MAX_ERRORS).map(({ field, code, message }) => {
+    // A provisioner may know its password field only as "password".
+    const secret = Object.keys(secrets).find((name) => [name, `secrets.${name}`].includes(field));
+    return {
+      field: secret ? `secrets.${secret}` : safe(field, 'keys'),
+      code: safe(code, 'invalid'),
+      message: safe(
+        message,
+        secret ? 'This is not allowed. Choose a longer one that is harder to guess.' : 'This is not allowed.',
+      ),
+    };
+  });
 }

@@ -34,3 +34,10 @@ export const lostWrites = new Counter({
   name: 'dibs_lost_writes_total',
   help: 'Unfinished writes of which the database had lost a part, after a failover or a restore.',
 });
+
+export const provisionerCallSeconds = new Histogram({
+  name: 'dibs_provisioner_call_duration_seconds',
+  help: "Time that a provisioner took over a call, without the wait in Dibs's own line.",
+  labelNames: ['provisioner', 'action', 'outcome'],
+  buckets: [0.025, 0.1, 0.25, 1, 2.5, 10, 30],
+});

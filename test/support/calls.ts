@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { configSchema } from '../../libs/config/config.ts';
-import { openProvisioners } from '../../libs/provisioners/index.ts';
+import { openProvisioner } from '../../libs/provisioners/index.ts';
 
 /** An account as a provisioner sees it. */
 export const accountOf = (keys, { verified = false, ...rest } = {}) => ({
@@ -37,10 +37,9 @@ export const deleteCall = (account) => ({ ...createCall(account), action: 'delet
 export const undoCall = ({ secrets, ...call }) => ({ ...call, action: 'undo' });
 
 /** The provisioner of one entry, to be called as a worker would. */
-export function openEntry(entry, keys) {
-  const provisioner = openProvisioners(configSchema.parse({ keys, provision: { name: 'it', ...entry } })).get(
-    'it',
-  );
+export function openEntry(entry) {
+  const config = configSchema.parse({ provision: { name: 'it', ...entry } });
+  const provisioner = openProvisioner(config.provision[0], config.keys);
   const memos = new Map();
   function send(call) {
     const { operationId: id } = call;

@@ -6,7 +6,7 @@ import { Webhook } from 'standardwebhooks';
 
 /**
  * A provisioner or a webhook endpoint. It verifies each call's signature, records it in `calls`, and answers with the
- * status, or the `[status, body]`, that `answer` gives. An error's body quotes the whole call, as a careless server's might.
+ * status, or the `[status, body, headers]`, that `answer` gives. An error's body quotes the whole call, as a careless server's might.
  */
 export async function startReceiver() {
   const secret = `whsec_${randomBytes(24).toString('base64')}`;
@@ -14,10 +14,10 @@ export async function startReceiver() {
     const body = await text(request);
     const call = new Webhook(secret).verify(body, request.headers);
     receiver.calls.push(call);
-    const [status, json] = [await receiver.answer(call)].flat();
+    const [status, json, headers] = [await receiver.answer(call, request.headers)].flat();
     if (status < 300) receiver.accepted.push(call);
     response
-      .writeHead(status)
+      .writeHead(status, headers)
       .end(JSON.stringify(json) ?? (status < 300 ? undefined : `Cannot handle ${body}`));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
