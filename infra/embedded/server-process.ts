@@ -30,6 +30,8 @@ export interface Launch {
   name: string;
   dir: string;
   command: string[];
+  /** For a server that is slower to start than most. */
+  startTimeoutMs?: number;
   env?: Record<string, string>;
   user?: { uid: number; gid: number } | undefined;
 }
@@ -37,7 +39,8 @@ export interface Launch {
 /** Starts a server, and resolves once `probe` does. A server that never gets there is stopped. */
 export async function startServer(launch: Launch, probe: () => Promise<unknown>): Promise<Server> {
   const { child, server } = await spawnTied(launch);
-  const deadline = Date.now() + START_TIMEOUT_MS;
+  const { startTimeoutMs = START_TIMEOUT_MS } = launch;
+  const deadline = Date.now() + startTimeoutMs;
   for (;;) {
     try {
       await probe();
@@ -46,7 +49,7 @@ export async function startServer(launch: Launch, probe: () => Promise<unknown>)
       if (child.exitCode !== null || child.signalCode !== null) throw failure(launch, lastComplaint(launch));
       if (Date.now() > deadline) {
         await server.stop();
-        throw failure(launch, `not ready after ${START_TIMEOUT_MS / 1000} s: ${String(cause)}`);
+        throw failure(launch, `not ready after ${startTimeoutMs / 1000} s: ${String(cause)}`);
       }
     }
     await sleep(POLL_INTERVAL_MS);

@@ -47,6 +47,7 @@ export async function startKeycloak() {
   const server = await startServer(
     {
       name: 'keycloak',
+      startTimeoutMs: 300_000,
       dir,
       command: [
         join(home, 'bin/kc.sh'),
