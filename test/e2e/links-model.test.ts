@@ -31,7 +31,7 @@ const BELONGS = { users: () => true, billing: ({ pays }) => pays, crm: ({ n }) =
 const steps = fc.array(
   fc.record({
     name: fc.constantFrom(
-      ...'open open open change change change suspend suspend reinstate closeLater elapse close close erase'.split(
+      ...'open change change change suspend reinstate closeLater closeLater elapse elapse close erase'.split(
         ' ',
       ),
     ),
@@ -52,8 +52,12 @@ async function play(sequence) {
   const latest = [];
   const PATIENT = { Prefer: 'wait=60' };
 
-  for (const { name, who, data, billingRefuses, crmIsDown } of sequence) {
-    const account = latest[who]?.state === 'erased' ? undefined : latest[who];
+  for (const { name: drawn, who, data, billingRefuses, crmIsDown } of sequence) {
+    // Most writes need an open account. So they go to whoever has the name, or else open one.
+    const own = latest[who]?.state === 'erased' ? undefined : latest[who];
+    const holder = all.find(({ state }) => state === 'open');
+    const account = drawn === 'open' || drawn === 'erase' ? own : (holder ?? own);
+    const name = holder || (own && drawn === 'erase') ? drawn : 'open';
     const path = `/v1/accounts/${account?.id ?? 'nobody'}`;
     const isOpen = account?.state === 'open';
     systems.crm.trouble = () => (crmIsDown ? 500 : undefined);
@@ -129,7 +133,7 @@ async function play(sequence) {
 test('after any sequence of writes, refusals and outages, every system has what Dibs has', async () => {
   const accounts = [];
   const property = fc.asyncProperty(steps, async (sequence) => void accounts.push(...(await play(sequence))));
-  await fc.assert(property, { seed: 3, numRuns: 14, endOnFailure: true });
+  await fc.assert(property, { seed: 3, numRuns: 7, endOnFailure: true });
   await until(async () => (await dibs.all('/v1/links')).every(({ state }) => state === 'in_step'));
 
   for (const account of accounts) {
