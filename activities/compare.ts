@@ -46,7 +46,7 @@ export function compareActivities(services: Services, callers: Callers) {
 
   function findingOf({ user, keyDigests }: Gathered, verdict: Verdict, { options }: Comparison): Finding[] {
     const { situation, accounts, note } = verdict;
-    if (situation === 'passed_over') return [];
+    if (situation === 'passed_over' || situation === 'unlinked') return [];
     const account = accounts.length === 1 ? accounts[0]?.account : undefined;
     const about = { accountId: account?.id, version: account?.version, ref: user.ref, note };
     // The values of a person who has left, or whose sign-up failed, are not copied.

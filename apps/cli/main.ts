@@ -85,6 +85,7 @@ program
   .option('--apply', 'overwrite users that differ, create absent ones, and remove orphans')
   .option('--adopt', 'with --apply: link matched users, and make accounts of strangers')
   .option('--recreate', 'with --apply: create linked users again that have gone')
+  .option('--only <situations>', 'with --apply: repair only these, such as matched,stranger')
   .option('--match <type>', 'trust a shared key of this type even if it is unverified (repeatable)', gather)
   .option(
     '--max <count>',

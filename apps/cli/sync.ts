@@ -1,18 +1,25 @@
 import { open, type FileHandle } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describeProgress, findingsToCsv, FINDINGS_HEADER, summarize } from '../../libs/bulk/sync-summary.ts';
-import { total, type Comparison, type ComparisonOptions } from '../../libs/model/comparison.ts';
+import {
+  SITUATIONS,
+  total,
+  type Comparison,
+  type ComparisonOptions,
+  type Situation,
+} from '../../libs/model/comparison.ts';
 import { UNPROVEN } from '../../libs/model/situations.ts';
 import { ALREADY_RUNNING, startComparison } from '../../libs/operations/comparisons.ts';
 import { endComparison, findComparison, findLatestComparison } from '../../libs/store/comparisons.ts';
 import type { Database } from '../../libs/store/database.ts';
 import { countNotes, listFindings } from '../../libs/store/findings.ts';
-import { Fault, systemCause } from '../../libs/telemetry/fault.ts';
+import { describeFault, Fault, systemCause } from '../../libs/telemetry/fault.ts';
 import { linkToRun } from '../../libs/temporal/links.ts';
 import { comparisonWorkflowId } from '../../workflows/contract.ts';
 import { print, withDatabase, type Environment, type GlobalOptions } from './environment.ts';
 
-type SyncOptions = GlobalOptions & Omit<ComparisonOptions, 'max'> & { max?: string; report?: string };
+type SyncOptions = GlobalOptions &
+  Omit<ComparisonOptions, 'max' | 'only'> & { max?: string; only?: string; report?: string };
 
 const EXIT_LEFT = 1;
 const EXIT_FAILED = 2;
@@ -26,12 +33,16 @@ const FINDINGS_PER_PAGE = 1000;
 
 export async function syncCommand(
   name: string,
-  { config, json, report: path, max, ...flags }: SyncOptions,
+  { config, json, report: path, max, only, ...flags }: SyncOptions,
 ): Promise<void> {
   let report: FileHandle | undefined;
   try {
     if (max !== undefined && !/^\d{1,9}$/.test(max)) throw new Fault('--max takes a whole number.');
-    const options = { ...flags, max: max === undefined ? undefined : Number(max) };
+    const options = {
+      ...flags,
+      only: only?.split(',').map(readSituation),
+      max: max === undefined ? undefined : Number(max),
+    };
     report = path === undefined ? undefined : await openReport(path);
 
     await withDatabase({ config }, async (db, environment) => {
@@ -53,6 +64,12 @@ export async function syncCommand(
   } finally {
     await report?.close();
   }
+}
+
+function readSituation(name: string): Situation {
+  const situation = SITUATIONS.find((one) => one === name);
+  if (!situation) throw new Fault(`--only takes some of ${SITUATIONS.join()}.`);
+  return situation;
 }
 
 /** Waits for the end of a sync that is running already, since that one may have other options, and an older listing. */
@@ -86,7 +103,13 @@ async function follow(
   let printedAt = startedAt;
   let isAnnounced = false;
   for (;;) {
-    const comparison = await findComparison(db, id);
+    const comparison = await findComparison(db, id).catch((error: unknown) => {
+      const advice =
+        'The sync goes on, with any repairs, whenever Dibs runs. GET /v1/provisioners has its result.';
+      throw new Fault(
+        `This command has lost sight of the sync. ${advice}\nThe cause: ${describeFault(error)}`,
+      );
+    });
     if (!comparison) throw new Fault('The sync has been deleted.');
     if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
     if (comparison.status !== 'running') return comparison;

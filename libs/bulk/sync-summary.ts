@@ -75,7 +75,7 @@ function headline({ provisioner, status, listed, found, repaired, options, lastE
       return `The sync of ${provisioner} ${ending}. ${changes}, and what it found may be incomplete.`;
     }
     case 'braked':
-      return `${compared}. Nothing was changed, because this would overwrite or remove ${count(countDestructive(found))} of them.`;
+      return `${compared}. Nothing was changed, because this would overwrite or remove ${count(countDestructive(found, options))} of them.`;
     case 'finished':
       if (total(found) === 0) return `${compared}, and nothing is out of step.`;
       return options.apply ? `${compared}. ${changes}, ${count(left)} left.` : `${compared}. ${changes}.`;
@@ -92,10 +92,11 @@ function advise(comparison: Comparison, { report, unproven }: Context): string[]
   const open = SITUATIONS.filter(
     (situation) => isLeft(situation) && !tried.includes(situation) && situation !== 'disputed',
   );
-  const max =
-    open.some((one) => one === 'differs' || one === 'orphan') && needsBrake({ ...comparison, options: {} })
-      ? countDestructive(found)
-      : undefined;
+  const everything = { apply: true };
+  const isLarge =
+    (open.includes('differs') || open.includes('orphan')) &&
+    needsBrake({ ...comparison, options: everything });
+  const max = isLarge ? countDestructive(found, everything) : undefined;
   const next = {
     apply: true,
     adopt: open.includes('matched') || open.includes('stranger'),
@@ -109,16 +110,17 @@ function advise(comparison: Comparison, { report, unproven }: Context): string[]
     unproven > 0 && `If a shared key proves a match, trust its type:  ${command({})} --match TYPE`,
     open.length > 0 && `To repair ${open.join(', ')}:  ${command(next)}`,
     Boolean(repaired.matched) &&
-      `Linking wrote nothing to ${provisioner}. To see which users differ:  ${command({})}`,
+      `The newly linked users keep their own values. To see which differ:  ${command({})}`,
   ].filter((line) => typeof line === 'string');
 }
 
-function flagsOf({ apply, adopt, recreate, assumeAbsent, match = [], max }: ComparisonOptions): string {
+function flagsOf({ apply, adopt, recreate, assumeAbsent, only, match = [], max }: ComparisonOptions): string {
   const flags = [
     apply && '--apply',
     adopt && '--adopt',
     recreate && '--recreate',
     assumeAbsent && '--assume-absent',
+    only && `--only ${only.join()}`,
     ...match.map((type) => `--match ${type}`),
     max !== undefined && `--max ${max}`,
   ];

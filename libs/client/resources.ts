@@ -231,6 +231,7 @@ export interface SyncOptions {
   adopt?: boolean;
   recreate?: boolean;
   assumeAbsent?: boolean;
+  only?: Situation[];
   match?: string[];
   max?: number;
 }

@@ -14,6 +14,8 @@ export const SITUATIONS = [
 ] as const;
 export type Situation = (typeof SITUATIONS)[number];
 
+export const situation = z.enum(SITUATIONS).meta({ id: 'Situation' });
+
 /** A situation that has no case is left out. */
 export type Counts = Partial<Record<Situation, number>>;
 
@@ -27,6 +29,7 @@ export const comparisonOptions = z
     assumeAbsent: flag(
       'For a provisioner with no `list`: takes every account without a ref to have no user.',
     ),
+    only: z.array(situation).optional().describe('With `apply`: repairs no other situations than these.'),
     match: z
       .array(z.string())
       .optional()
@@ -78,7 +81,7 @@ export interface Finding {
 export const total = (counts: Counts) => Object.values(counts).reduce((sum, count) => sum + count, 0);
 
 /** The situations that a run with these options repairs. */
-export function repairable({ apply, adopt, recreate }: ComparisonOptions): Situation[] {
+export function repairable({ apply, adopt, recreate, only }: ComparisonOptions): Situation[] {
   const allowed = {
     orphan: true,
     differs: true,
@@ -88,7 +91,7 @@ export function repairable({ apply, adopt, recreate }: ComparisonOptions): Situa
     missing: recreate,
     disputed: false,
   };
-  return SITUATIONS.filter((situation) => apply && allowed[situation]);
+  return SITUATIONS.filter((one) => apply && allowed[one] && (only?.includes(one) ?? true));
 }
 
 /** So few changes are easily reviewed, even in a small system. */
@@ -96,12 +99,20 @@ const BRAKE_ABOVE_USERS = 20;
 /** More than this share looks like a wrong address or a wrong mapping, not like drift. */
 const BRAKE_ABOVE_SHARE = 0.1;
 
-export const countDestructive = ({ differs = 0, orphan = 0 }: Counts) => differs + orphan;
+/** How many users a run with these options would overwrite or remove. */
+export const countDestructive = (found: Counts, options: ComparisonOptions) =>
+  repairable(options).reduce(
+    (sum, one) => sum + (one === 'differs' || one === 'orphan' ? (found[one] ?? 0) : 0),
+    0,
+  );
 
 export function needsBrake({
   found,
   listed,
   options,
 }: Pick<Comparison, 'found' | 'listed' | 'options'>): boolean {
-  return countDestructive(found) > (options.max ?? Math.max(BRAKE_ABOVE_USERS, listed * BRAKE_ABOVE_SHARE));
+  return (
+    countDestructive(found, options) >
+    (options.max ?? Math.max(BRAKE_ABOVE_USERS, listed * BRAKE_ABOVE_SHARE))
+  );
 }

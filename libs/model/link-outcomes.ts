@@ -1,7 +1,7 @@
 // What the end of an operation does to its account's links.
 import type { Account } from './account.ts';
 import { callFor, hadNoEffect, mayYetLand, type Progress } from './calls.ts';
-import { fallBehind, inStep, isOwed, newLink, type Link } from './link.ts';
+import { fallBehind, foundNoUser, inStep, isOwed, newLink, type Link } from './link.ts';
 import type {
   AccountPlan,
   ChangePlan,
@@ -63,7 +63,7 @@ export function afterCommit(links: Link[], plan: CreatePlan | ChangePlan, calls:
       const kept = holds === 'unknown' && link.holds === 'remains' ? holds : link.holds;
       const answered: Link = {
         ...link,
-        holds: sent.missing ? 'gone' : creates || sent.ref ? 'user' : kept,
+        holds: sent.missing ? foundNoUser(kept) : creates || sent.ref ? 'user' : kept,
         ref: sent.ref ?? link.ref,
       };
       // The account was suspended or reinstated after this operation's create may have gone out.

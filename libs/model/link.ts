@@ -96,6 +96,9 @@ export function newLink(provisioner: string, holds: Holds, ref: string | null = 
 /** Whether the provisioner gets the account's updates, and its delete. */
 export const mayHaveUser = (holds: Holds) => holds === 'user' || holds === 'unknown' || holds === 'gone';
 
+/** For a provisioner that finds no user to update. One that Dibs never knew to have a user has not lost one. */
+export const foundNoUser = (holds: Holds): Holds => (holds === 'unknown' ? holds : 'gone');
+
 export const isOwed = ({ state }: Link) => state === 'behind' || state === 'refused';
 
 export const needsDelete = ({ holds, erase, repair }: Pick<Link, 'holds' | 'erase' | 'repair'>) =>

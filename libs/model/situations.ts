@@ -31,7 +31,8 @@ export interface Evidence {
 }
 
 export interface Verdict {
-  situation: Situation | 'linked' | 'passed_over';
+  /** `unlinked`: a caller has told Dibs to leave the account's user alone. */
+  situation: Situation | 'linked' | 'unlinked' | 'passed_over';
   /** The accounts that the user is or may be of. None of them counts as absent. */
   accounts: ComparedAccount[];
   note?: string;
@@ -86,7 +87,7 @@ const disputed = (accounts: ComparedAccount[], note: string): Verdict => ({
 function match(candidates: Evidence['byKey']): Verdict {
   const [{ isProven = false, link } = {}] = candidates;
   if (candidates.length > 1) return disputed(candidates, 'Its keys belong to several accounts.');
-  if (link?.holds === 'unlinked') return disputed(candidates, 'Its account was unlinked on purpose.');
+  if (link?.holds === 'unlinked') return { situation: 'unlinked', accounts: candidates };
   if (!isProven) return disputed(candidates, UNPROVEN);
   return { situation: 'matched', accounts: candidates };
 }

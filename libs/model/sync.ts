@@ -1,7 +1,7 @@
 // A sync brings one provisioner to one account's present state. This says which call that takes, and what its answer means.
 import type { ProvisionCall } from '../client/resources.ts';
 import type { Account } from './account.ts';
-import { inStep, mayHaveUser, needsDelete, type Link } from './link.ts';
+import { foundNoUser, inStep, mayHaveUser, needsDelete, type Link } from './link.ts';
 
 /** Three times as long as a call is waited for. */
 const LATE_CALL_MS = 30_000;
@@ -100,7 +100,7 @@ export function afterAccepted(link: Link, sync: Sync, answer: { ref?: string; mi
   if (answer.missing && link.repair === 'recreate')
     return goOn({ holds: 'nothing', ref: null, repair: null });
   const hasUser = call.action === 'create' || answer.ref !== undefined;
-  const holds = answer.missing ? 'gone' : hasUser ? 'user' : link.holds;
+  const holds = answer.missing ? foundNoUser(link.holds) : hasUser ? 'user' : link.holds;
   const ref = answer.ref ?? link.ref;
   return isCurrent ? lookAgainIfInDoubt({ ...link, holds, ref }) : goOn({ holds, ref, had: call.account });
 }

@@ -12,10 +12,15 @@ import { findOpenAccount, lockAccount } from '../store/accounts.ts';
 import type { Transaction } from '../store/database.ts';
 import { appendEvents } from '../store/events.ts';
 import { lockUnfinishedOf, replacePlan } from '../store/operations.ts';
-import { setSuspension, type Grace } from '../store/suspensions.ts';
+import { isErasurePlanned, setSuspension, type Grace } from '../store/suspensions.ts';
 import { editLinks } from './links.ts';
 
 const BEING_CLOSED = refuse('conflict', 'This account is being closed.', [conflict('id', 'pending')]);
+
+const ERASURE_PLANNED = refuse(
+  'conflict',
+  'This account is to be erased. Add erase=true to move that date, or reinstate the account to call the erasure off.',
+);
 
 export interface Suspension {
   suspended: boolean;
@@ -41,6 +46,7 @@ export async function changeSuspension(
   if (!previous) return NO_SUCH_ACCOUNT;
   if (expected && !expected.includes(previous.version)) return STALE;
   if (unfinished?.kind === 'close' && (!suspended || grace)) return BEING_CLOSED;
+  if (grace && !grace.closure.erase && (await isErasurePlanned(tx, id))) return ERASURE_PLANNED;
   const flips = suspended !== (previous.suspended ?? false);
   if (!flips && !grace) return { kind: 'changed', account: previous };
 

@@ -122,10 +122,11 @@ export async function updateAccount(
   return updated.length === 1;
 }
 
-/** False if it was closed already. */
+/** False if it was closed already. An erasure that was to follow a grace period keeps its date. */
 export async function markClosed(tx: Transaction, id: string): Promise<boolean> {
   const closed = await tx.query(
-    `UPDATE accounts SET state = 'closed', closes_at = NULL, closure = NULL, version = version + 1, updated_at = now()
+    `UPDATE accounts SET state = 'closed', version = version + 1, updated_at = now(),
+       closes_at = CASE WHEN closure->>'erase' = 'true' THEN closes_at END
      WHERE id = $1 AND state = 'open' RETURNING id`,
     [id],
   );
@@ -135,7 +136,8 @@ export async function markClosed(tx: Transaction, id: string): Promise<boolean> 
 /** A trigger removes its refs, and its place in the history of keys. */
 export async function markErased(tx: Transaction, id: string): Promise<void> {
   await tx.query(
-    `UPDATE accounts SET state = 'erased', scope = NULL, data = '{}', version = version + 1, updated_at = now()
+    `UPDATE accounts SET state = 'erased', scope = NULL, data = '{}', closes_at = NULL, closure = NULL,
+       version = version + 1, updated_at = now()
      WHERE id = $1 AND state = 'closed'`,
     [id],
   );

@@ -28,11 +28,16 @@ export async function setSuspension(
   );
 }
 
+export async function isErasurePlanned(sql: Sql, id: string): Promise<boolean> {
+  const query = `SELECT FROM accounts WHERE id = $1 AND closes_at IS NOT NULL AND closure->>'erase' = 'true'`;
+  return (await sql.query(query, [id])).length > 0;
+}
+
 /** Leaves out an account with an unfinished operation. Its closure starts once that has ended. */
 export function findDueClosures(sql: Sql, limit: number) {
   return sql.query<{ id: string; version: number; closure: PlannedClosure }>(
     `SELECT id, version, closure FROM accounts
-     WHERE closes_at <= now() AND state = 'open'
+     WHERE closes_at <= now() AND (state = 'open' OR (state = 'closed' AND closure->>'erase' = 'true'))
        AND NOT EXISTS (SELECT FROM operations WHERE account_id = accounts.id AND finished_at IS NULL)
      ORDER BY closes_at LIMIT $1`,
     [limit],

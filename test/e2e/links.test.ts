@@ -334,6 +334,9 @@ describe('a grace period', () => {
     expect((await dibs.post(`${pathOf(spared)}/reinstate`)).body).not.toHaveProperty('closesAt');
     const { suspended, closesAt } = await read(erased);
     expect(suspended).toBe(true);
+    // Neither kind of closure calls the erasure off.
+    expect((await dibs.delete(`${pathOf(erased)}?afterSeconds=1`)).status).toBe(409);
+    expect((await dibs.delete(pathOf(erased))).status).toBe(204);
 
     await until(() => Date.now() > Date.parse(closesAt) + 500);
     await home.temporal.schedule.getHandle('dibs.cleanup').trigger();

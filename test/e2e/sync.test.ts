@@ -96,7 +96,8 @@ test('reports every situation and changes nothing, repairs what it is told to, a
   );
   expect(login.rows).toEqual(before);
 
-  expect((await sync({ apply: true })).repaired).toEqual({ orphan: 1, differs: 1, absent: 1 });
+  expect((await sync({ apply: true, only: ['absent', 'stranger'] })).repaired).toEqual({ absent: 1 });
+  expect((await sync({ apply: true })).repaired).toEqual({ orphan: 1, differs: 1 });
   expect(login.rowOf(edited).keys.email).toBe('edited@example.com');
   expect(login.rowOf(closed).closed).toBe(true);
   expect(login.rowOf(lost)).toBeUndefined();
@@ -176,6 +177,15 @@ test("removes a user only on Dibs's own record of a failure or a closure", async
   expect(await home.sql('SELECT account_id FROM provisioner_links')).toEqual(
     Array(2).fill({ account_id: closed.id }),
   );
+});
+
+test('finds nothing in a user that was unlinked, and finds absent an older account that an update did not find', async () => {
+  const { id } = await register('loose');
+  await dibs.patch(`/v1/accounts/${id}`, { refs: { login: null } });
+  await imported([{ id: 'older', keys: keysOf('older') }]);
+  await dibs.patch('/v1/accounts/older', { data: { n: 1 } });
+  expect(login.heardOf({ id: 'older' })).toEqual(['update']);
+  expect(await findingsOf(await sync())).toEqual([{ situation: 'absent', accountId: 'older' }]);
 });
 
 test('brakes before it overwrites too many, unless it is allowed that many', async () => {
@@ -323,6 +333,7 @@ test('an erasure removes the findings about a person, linked or not', async () =
 test.each([
   [['nobody'], 'The configuration has: login, crm'],
   [['login', '--match', 'emial'], '--match: There is no such key type'],
+  [['login', '--only', 'strangers'], '--only takes some of orphan,'],
   [['login', '--max', 'many'], '--max takes a whole number'],
   [['login', '--report', 'no/such/folder.csv'], 'The report cannot be written'],
 ])('dibs sync %j says what is wrong', async (args, message) => {

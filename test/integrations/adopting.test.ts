@@ -113,6 +113,7 @@ test('the cut-over works as written, while people sign up', async () => {
   signUpWith = async (name) => expect((await signUp(name)).status).toBe(201);
   await oldProcess;
   for (const command of [adoptLate, link, fill]) await expectExit(command, 0);
+  await expectExit(link, 1);
   await expectExit(report, 1);
   expect(readFileSync(join(home.dir, 'login.csv'), 'utf8')).toContain(
     'keys.email,moved@example.com,moved@old.example',

@@ -1,11 +1,10 @@
 import { z } from 'zod';
 import type { Settings } from '../../../libs/config/settings.ts';
-import { comparisonOptions, SITUATIONS, type Comparison } from '../../../libs/model/comparison.ts';
+import { comparisonOptions, situation, type Comparison } from '../../../libs/model/comparison.ts';
 import type { StoredFinding } from '../../../libs/store/findings.ts';
 import { linkToRun } from '../../../libs/temporal/links.ts';
 import { comparisonWorkflowId } from '../../../workflows/contract.ts';
 
-export const situation = z.enum(SITUATIONS).meta({ id: 'Situation' });
 const counts = z.partialRecord(situation, z.int()).meta({ id: 'SituationCounts' });
 
 export const syncSchema = z

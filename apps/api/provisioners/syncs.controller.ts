@@ -3,6 +3,7 @@ import type { Response } from 'express';
 import type { z } from 'zod';
 import {
   comparisonOptions,
+  situation,
   type Comparison,
   type ComparisonOptions,
 } from '../../../libs/model/comparison.ts';
@@ -20,7 +21,6 @@ import { Rejection, RETRY_SOON } from '../http/problem.ts';
 import { replyTo } from '../http/reply.ts';
 import {
   findingSchema,
-  situation,
   syncSchema,
   viewFinding,
   viewSync,
