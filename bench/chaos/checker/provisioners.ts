@@ -54,15 +54,23 @@ function* replay(who: string, calls: ProvisionerCall[], ledger: Ledger): Generat
   yield* compare(who, withoutRefs([...accounts.values()]), withoutRefs(expected), 'provisioner_behind');
 }
 
-/** Provisioners are called first to last, and undone or deleted last to first. */
-function* checkOrder({ provisioned, provisioners = [] }: History): Generator<Violation> {
+/** After this long, Dibs goes past a provisioner that has not accepted an undo or a delete. */
+const GOES_PAST_AFTER_MS = 30_000;
+
+/** Provisioners are called first to last, and undone or deleted last to first while they answer. */
+function* checkOrder({ provisioned, provisioners = [], followed }: History): Generator<Violation> {
+  const closures = followed.filter(({ type }) => type === 'account.closed');
+  const begunAt = new Map(closures.map(({ data, timestamp }) => [data.operationId, Date.parse(timestamp)]));
   const lastCalls = new Map<string, number>();
-  for (const { action, operationId, provisioner = '' } of provisioned) {
-    const rank = provisioners.indexOf(provisioner) * (action === 'undo' || action === 'delete' ? -1 : 1);
+  for (const { action, operationId, provisioner = '', at = 0 } of provisioned) {
+    if (!begunAt.has(operationId)) begunAt.set(operationId, at);
+    const goesBack = action === 'undo' || action === 'delete';
+    const rank = provisioners.indexOf(provisioner) * (goesBack ? -1 : 1);
     const id = `The ${action} of ${operationId}`;
     if (rank < (lastCalls.get(id) ?? -Infinity))
       yield violation('out_of_order', `${id} reached ${provisioner} late`);
-    lastCalls.set(id, rank);
+    const mayOvertake = goesBack && at - (begunAt.get(operationId) ?? at) >= GOES_PAST_AFTER_MS;
+    if (!mayOvertake) lastCalls.set(id, rank);
   }
 }
 
