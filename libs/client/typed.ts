@@ -29,7 +29,8 @@ type DeclaredBy<Config> = '~declared' extends keyof Config
 /** False for `string`, and for a pattern such as `keys.${string}`. */
 export type IsLiteral<Text> = [Text] extends [never]
   ? true
-  : Record<never, never> extends Record<Text & string, 1>
+  : // eslint-disable-next-line @typescript-eslint/no-generated-empty-object-type -- only an index signature accepts it
+    Record<never, never> extends Record<Text & string, 1>
     ? false
     : true;
 
