@@ -5,6 +5,7 @@ import type {
   Caller,
   Check,
   CheckResult,
+  Confirmation,
   ClosedAccount,
   DibsEvent,
   Duplicate,
@@ -232,12 +233,8 @@ export class DibsClient<Config = unknown, Data = DataOf<Config>> {
     create: (body: Typed<NewVerification, Config, Data>, options?: WriteOptions) =>
       this.#http.write<Verification>({ method: 'POST', path: ['verifications'], body }, options),
 
-    confirm: (
-      id: string,
-      body: Typed<{ code: string; secrets?: Record<string, string> }, Config>,
-      options?: WriteOptions,
-    ) =>
-      this.#http.write<Typed<Account, Config, Data>>(
+    confirm: (id: string, body: Typed<Confirmation, Config>, options?: WriteOptions) =>
+      this.#http.write<Typed<Account, Config, Data> & { secretsUnused?: true }>(
         { method: 'POST', path: ['verifications', id, 'confirm'], body },
         options,
       ),
@@ -302,10 +299,10 @@ export class DibsClient<Config = unknown, Data = DataOf<Config>> {
       ),
   });
 
-  readonly syncs = {
+  readonly syncs = methods({
     /** Resolves once it is recorded. Read it with `get` until its status is no longer `running`. */
     start: async (
-      provisioner: string,
+      provisioner: ProvisionerName<Config>,
       body: SyncOptions = {},
       options?: CallOptions,
     ): Promise<Result<Sync>> =>
@@ -320,7 +317,7 @@ export class DibsClient<Config = unknown, Data = DataOf<Config>> {
 
     findings: (id: string, query?: PageQuery & { situation?: Situation }, options?: CallOptions) =>
       this.#items<Finding>(['syncs', id, 'findings'], query, options),
-  };
+  });
 
   readonly events = {
     /** The events so far. */

@@ -156,6 +156,19 @@ export interface NewVerification {
   data?: Record<string, unknown>;
   /** Makes it a change of this account's email. */
   accountId?: string;
+  /** The language of its mail. */
+  locale?: string;
+  /** How long its code works, up to 30 days. */
+  ttlSeconds?: number;
+  /** Lets it take the keys that this reservation holds. */
+  reservation?: string;
+}
+
+export interface Confirmation {
+  code: string;
+  /** Keys of types that the attempt left out. */
+  keys?: Record<string, KeyValue>;
+  secrets?: Record<string, string>;
 }
 
 export interface Verification {

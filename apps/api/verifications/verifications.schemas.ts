@@ -51,5 +51,5 @@ export const attemptSchema = z
   .object({ id: z.uuid(), expiresAt: z.iso.datetime() })
   .meta({ id: 'Verification' });
 
-export type StartBody = Omit<z.output<typeof startBody>, 'locale' | 'ttlSeconds' | 'reservation'>;
+export type StartBody = z.output<typeof startBody>;
 export type ConfirmBody = z.output<typeof confirmBody>;
