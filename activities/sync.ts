@@ -36,6 +36,7 @@ export async function syncOnce(services: Services, sender: Sender, turn: Turn): 
     return db.transaction((tx) => editLinks(tx, accountId, only(name, ifAwaited)));
   };
 
+  const entry = config.provision.find((one) => one.name === name);
   let answer: Provisioned;
   try {
     const ref = owedUndo
@@ -47,11 +48,16 @@ export async function syncOnce(services: Services, sender: Sender, turn: Turn): 
     const addressed = await withOwnRefs(services, call, name, { ref, isLive });
     const { bulk, failures, doubtMs } = link;
     const looksAgain = doubtMs !== null && doubtMs <= 0;
-    answer = await sender.send(addressed, { memo: owedUndo?.memo, looksAgain, bulk, isRetry: failures > 0 });
+    // A user's own provisioner may accept an update of a user that has gone. A comparison has looked already.
+    const mayHaveGone = call.overwrite && !bulk && isLive && entry?.find !== undefined;
+    answer =
+      mayHaveGone && ref !== undefined && !(await sender.find(ref))
+        ? { kind: 'done', missing: true }
+        : await sender.send(addressed, { memo: owedUndo?.memo, looksAgain, bulk, isRetry: failures > 0 });
   } catch (error) {
     const cause = describeFault(error);
     log.warn({ operationId: call.operationId, provisioner: name, cause }, 'Sync failed');
-    const lookAgainAfterMs = config.provision.find((entry) => entry.name === name)?.lookAgainAfter;
+    const lookAgainAfterMs = entry?.lookAgainAfter;
     await note((now) =>
       afterFailed(now, sync, { cause, hadNoEffect: error instanceof NoEffect, lookAgainAfterMs }),
     );

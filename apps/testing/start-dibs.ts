@@ -89,7 +89,7 @@ async function startServers(lifetime: Lifetime) {
   lifetime.onStop(() => rm(dataDir, { recursive: true, force: true }));
   const postgres = await startPostgres({ dataDir, throwaway: true });
   lifetime.onStop(postgres.stop);
-  const temporal = await startTemporal({ dataDir, port: await freePort() });
+  const temporal = await startTemporal({ dataDir, port: await freePort(), throwaway: true });
   lifetime.onStop(temporal.stop);
   return { DATABASE_URL: postgres.url, TEMPORAL_ADDRESS: temporal.address };
 }

@@ -188,6 +188,14 @@ test('finds nothing in a user that was unlinked, and finds absent an older accou
   expect(await findingsOf(await sync())).toEqual([{ situation: 'absent', accountId: 'older' }]);
 });
 
+test("a link's sync finds that the user has gone, though the system accepts any update", async () => {
+  const account = await register('gone');
+  login.rows.clear();
+  login.trouble = ({ action }) => (action === 'update' ? 204 : undefined);
+  await dibs.post(`/v1/accounts/${account.id}/links/login/sync`, { recreate: true });
+  expect(await until(() => login.rowOf(account))).toMatchObject({ keys: keysOf('gone') });
+});
+
 test('brakes before it overwrites too many, unless it is allowed that many', async () => {
   const names = Array.from({ length: 21 }, (_, n) => nameAt(n));
   await imported([
