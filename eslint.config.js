@@ -83,7 +83,6 @@ export default defineConfig(
       ],
     },
   },
-  { files: ['apps/api/**/page/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['test/**/*.ts'],
     extends: [ts.configs.disableTypeChecked],

@@ -3,15 +3,16 @@
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 
 process.chdir(join(import.meta.dirname, '..'));
 
 const BUNDLE = 'dist/workflow-bundle.js';
-const CONSOLE = 'apps/api/console/page';
+/** The scripts for browsers. Each is bundled with the rest of its folder, whose types `npm run typecheck` checks. */
+const PAGES = ['apps/api/console/page/main.tsx', 'apps/api/sign-up/page/page.ts'];
 const STAMP = 'dist/.built.json';
 const TSC_STATE = 'dist/.tsbuildinfo';
-const ASSET = /^infra\/migrations\/.*\.sql$|^apps\/api\/.*\.(html|css|js|svg)$/;
+const ASSET = /^infra\/migrations\/.*\.sql$|^apps\/api\/.*\.(html|css|svg)$/;
 const SETTINGS = ['package.json', 'package-lock.json', 'tsconfig.json', 'scripts/build.js'];
 
 const readJson = (file) => (fs.existsSync(file) ? JSON.parse(fs.readFileSync(file, 'utf8')) : {});
@@ -42,9 +43,12 @@ function fingerprint(files) {
   return hash.digest('hex');
 }
 
+const bundleOf = (page) => `dist/${page.replace(/\.tsx?$/, '.js')}`;
+
 function outputsOf(source) {
   if (ASSET.test(source)) return [`dist/${source}`];
-  if (source.startsWith(CONSOLE)) return [`dist/${CONSOLE}/main.js`];
+  const page = PAGES.find((entry) => source.startsWith(`${dirname(entry)}/`));
+  if (page) return [bundleOf(page)];
   if (source.endsWith('.d.ts')) return [];
   const compiled = ['.js', '.js.map', '.d.ts'].map((ending) => `dist/${source.slice(0, -3)}${ending}`);
   return source === 'workflows/index.ts' ? [...compiled, BUNDLE] : compiled;
@@ -62,18 +66,20 @@ async function bundleWorkflows() {
   fs.writeFileSync(BUNDLE, code);
 }
 
-/** `npm run typecheck` checks its types. */
-async function bundleConsole() {
+async function bundlePages() {
   const esbuild = await import('esbuild');
-  await esbuild.build({
-    entryPoints: [`${CONSOLE}/main.tsx`],
-    outdir: `dist/${CONSOLE}`,
-    tsconfig: `${CONSOLE}/tsconfig.json`,
-    bundle: true,
-    format: 'esm',
-    target: 'es2023',
-    banner: { js: `/* Includes Preact.\n\n${fs.readFileSync('node_modules/preact/LICENSE', 'utf8')}*/` },
-  });
+  const preact = `/* Includes Preact.\n\n${fs.readFileSync('node_modules/preact/LICENSE', 'utf8')}*/`;
+  for (const page of PAGES) {
+    await esbuild.build({
+      entryPoints: [page],
+      outfile: bundleOf(page),
+      tsconfig: `${dirname(page)}/tsconfig.json`,
+      bundle: true,
+      format: 'esm',
+      target: 'es2023',
+      banner: { js: page.endsWith('.tsx') ? preact : '' },
+    });
+  }
 }
 
 async function build() {
@@ -95,7 +101,7 @@ async function build() {
   // The stamp goes too, so that a build that fails is never taken for a fresh one.
   for (const file of filesUnder('dist')) if (!wanted.has(file)) fs.rmSync(file);
   for (const asset of sources.filter((file) => ASSET.test(file))) fs.cpSync(asset, `dist/${asset}`);
-  await bundleConsole();
+  await bundlePages();
 
   const compile = () => run(process.execPath, 'node_modules/typescript/bin/tsc');
   compile();

@@ -7,10 +7,11 @@ import {
   startOver,
   tab,
   withdrawOwn,
-} from './attempts.js';
-import { check, note, typeOf, watch } from './fields.js';
-import { follow, followSoon, startFollowing } from './follow.js';
-import { write } from './requests.js';
+  type Typed,
+} from './attempts.ts';
+import { check, note, typeOf, watch } from './fields.ts';
+import { follow, followSoon, startFollowing } from './follow.ts';
+import { write, type Body } from './requests.ts';
 import {
   byId,
   code,
@@ -30,40 +31,41 @@ import {
   showDone,
   showFailure,
   showRefusal,
-} from './steps.js';
-import { say, sayAround } from './texts.js';
+} from './steps.ts';
+import { say, sayAround } from './texts.ts';
 
 /** About the time that a mail takes to arrive. */
 const RESEND_PAUSE_MS = 15_000;
 
-const eachKey = (valueOf) => Object.fromEntries(inputs.map((input) => [typeOf(input), valueOf(input)]));
+const eachKey = <Value>(valueOf: (input: HTMLInputElement) => Value) =>
+  Object.fromEntries(inputs.map((input) => [typeOf(input), valueOf(input)]));
 const typed = () => eachKey((input) => input.value);
 
-function hasBlanks(form) {
+function hasBlanks(form: HTMLElement) {
   const blanks = [...form.querySelectorAll('input')].filter((input) => !input.value.trim());
   if (blanks.length === 0) return false;
   showRefusal(form, { errors: blanks.map(({ name }) => ({ field: name, message: say('page.blank') })) });
   return true;
 }
 
-async function whileBusy(form, work) {
+async function whileBusy<Result>(form: HTMLElement, work: () => Promise<Result>) {
   setBusy(form, true);
   return work().finally(() => setBusy(form, false));
 }
 
 /** True if a mail is on its way. Anything else has been shown. */
-async function askForMail(form, keys) {
+async function askForMail(form: HTMLElement, keys: Typed = {}) {
   const onWait = () => setStatus(form, say('page.slow'));
   const { status, body } = await whileBusy(form, () =>
     write('sign-ups', { keys, earlier: earlierIds() }, onWait),
   );
-  if (status === 201) {
+  if (status === 201 && body.id) {
     rememberAttempt(body.id, keys);
     return true;
   }
   const own = body.errors?.find(({ signUp }) => signUp)?.signUp;
-  const { status: progress } = own ? await readProgress(own) : {};
-  if (['confirmed', 'confirming', 'failing'].includes(progress)) {
+  const progress = own && (await readProgress(own)).status;
+  if (own && ['confirmed', 'confirming', 'failing'].includes(progress ?? '')) {
     keep({}, `#${own}`);
     await route();
     return false;
@@ -77,7 +79,8 @@ async function signUp() {
   if (hasBlanks(details)) return;
   if (await askForMail(details, typed())) await route();
   // A refusal brings no suggestions.
-  else if (!details.hidden) inputs.filter((input) => 'public' in input.dataset).forEach(check);
+  else if (!details.hidden)
+    inputs.filter((input) => 'public' in input.dataset).forEach((input) => void check(input));
 }
 
 async function sendAgain() {
@@ -104,32 +107,39 @@ function countDown() {
 async function confirmCode() {
   if (hasBlanks(confirmation)) return;
   const asked = { code: code.value, secrets: password ? { password: password.value } : undefined };
-  const onWait = ({ failing }) => {
+  const onWait = ({ failing }: Body) => {
     if (failing) showFailure({ isUndone: false });
     else setStatus(confirmation, say('code.settingUp'));
   };
   const { status, body } = await whileBusy(confirmation, () =>
-    write(`sign-ups/${attemptId()}/confirm`, asked, onWait),
+    write(`sign-ups/${attemptId() ?? ''}/confirm`, asked, onWait),
   );
-  if (status !== 201) return showUnconfirmed(status, body);
+  if (status !== 201) {
+    showUnconfirmed(status, body);
+    return;
+  }
   showDone({
-    keys: eachKey((input) => body.keys[typeOf(input)]?.value),
+    keys: eachKey((input) => body.keys?.[typeOf(input)]?.value),
     isFirstPassword: body.secretsUnused,
   });
   // Somebody whose password was not used must read that first.
   if (onward && !body.secretsUnused) location.replace(onward.href);
 }
 
-function showUnconfirmed(status, refusal) {
+function showUnconfirmed(status: number, refusal: Body) {
   const { errors = [] } = refusal;
   const isRefused = refusal.code === 'provision_refused';
-  if (status === 424 || (isRefused && errors.length === 0)) return showFailure({ isUndone: true });
+  if (status === 424 || (isRefused && errors.length === 0)) {
+    showFailure({ isUndone: true });
+    return;
+  }
   if (isRefused && !errors.some(({ field }) => field.startsWith('secrets.'))) {
     // That has ended the attempt, so the person goes back to the field. Their other attempts would hold the name.
     void withdrawOwn();
     startOver({ typed: typed() });
     show(details, email);
-    return showRefusal(details, refusal);
+    showRefusal(details, refusal);
+    return;
   }
   show(confirmation, code);
   showRefusal(confirmation, refusal);
@@ -139,11 +149,14 @@ function showUnconfirmed(status, refusal) {
 async function startAgain() {
   const refusal = await whileBusy(confirmation, withdrawOwn);
   if (refusal?.status === 409) return follow();
-  if (refusal && failed.hidden) return showRefusal(confirmation, { detail: refusal.body.detail });
+  if (refusal && failed.hidden) {
+    showRefusal(confirmation, { detail: refusal.body.detail });
+    return;
+  }
   showDetails(typed());
 }
 
-function showDetails(values = {}) {
+function showDetails(values: Typed = {}) {
   startOver({ typed: values });
   for (const input of inputs) {
     input.value = values[typeOf(input)] ?? '';
@@ -155,24 +168,31 @@ function showDetails(values = {}) {
 }
 
 async function route() {
-  if (tab().done) return showDone(tab().done);
-  if (!attemptId()) return show(details, email);
+  const { done } = tab();
+  if (done) {
+    showDone(done);
+    return;
+  }
+  if (!attemptId()) {
+    show(details, email);
+    return;
+  }
   showCodeStep();
   countDown();
   await startFollowing();
 }
 
-function on(form, target, type, action) {
-  target?.addEventListener(type, (event) => {
+function on(form: HTMLElement, target: HTMLElement, type: string, action: () => Promise<void>) {
+  target.addEventListener(type, (event) => {
     event.preventDefault();
-    if (!isBusy(form)) action();
+    if (!isBusy(form)) void action();
   });
 }
 
-function revealPassword({ target }) {
-  const isHidden = password.type === 'password';
-  password.type = isHidden ? 'text' : 'password';
-  target.textContent = say(isHidden ? 'code.hidePassword' : 'code.showPassword');
+function revealPassword(input: HTMLInputElement) {
+  const isHidden = input.type === 'password';
+  input.type = isHidden ? 'text' : 'password';
+  byId('reveal').textContent = say(isHidden ? 'code.hidePassword' : 'code.showPassword');
 }
 
 for (const input of inputs) {
@@ -182,7 +202,7 @@ for (const input of inputs) {
 details.addEventListener('input', () => keep({ typed: typed() }));
 details.addEventListener('submit', () => keep({ typed: typed() }));
 confirmation.addEventListener('input', ({ target }) => {
-  note(target);
+  note(target as HTMLInputElement);
   if (target === code) keep({ code: code.value });
 });
 on(details, details, 'submit', signUp);
@@ -191,7 +211,7 @@ on(confirmation, byId('resend'), 'click', sendAgain);
 on(confirmation, byId('again'), 'click', startAgain);
 on(confirmation, byId('retry'), 'click', startAgain);
 byId('another').addEventListener('click', () => showDetails());
-byId('reveal')?.addEventListener('click', revealPassword);
-document.addEventListener('visibilitychange', follow);
-addEventListener('hashchange', route);
-route();
+if (password) byId('reveal').addEventListener('click', revealPassword.bind(null, password));
+document.addEventListener('visibilitychange', () => void follow());
+addEventListener('hashchange', () => void route());
+void route();

@@ -1,4 +1,5 @@
-import { say } from './texts.js';
+import type { Account, Violation } from '../../../../libs/client/resources.ts';
+import { say } from './texts.ts';
 
 /** Short, so that a slow write soon shows as waiting. */
 const WAIT_SECONDS = 2;
@@ -8,13 +9,42 @@ const ANSWER_TIMEOUT_MS = 30_000;
 const MAX_FAILURES = 5;
 const RETRY_SECONDS = 2;
 
+/** The fields that the page reads, of whichever answer has them. */
+export interface Body {
+  // Of a problem or a check. `signUp` is this browser's own attempt that is in the way.
+  code?: string;
+  detail?: string;
+  errors?: (Omit<Violation, 'code'> & { code?: string; signUp?: string })[];
+  suggestions?: Record<string, string[]>;
+  // Of an attempt.
+  id?: string;
+  status?: 'pending' | 'waiting' | 'confirming' | 'confirmed' | 'failing' | 'failed' | 'ended';
+  failing?: true;
+  mailDelayed?: true;
+  // Of the account.
+  keys?: Account['keys'];
+  secretsUnused?: true;
+}
+
+interface Answer {
+  status: number;
+  body: Body;
+  retryAfter: number;
+}
+
 const NO_ANSWER = { status: 0, body: {}, retryAfter: RETRY_SECONDS };
 
 /** Dibs words these for a programmer. */
-const plainWordsFor = (status) => (status >= 500 ? 'error.unavailable' : status === 413 && 'key.tooLong');
+const plainWordsFor = (status: number) =>
+  status >= 500 ? 'error.unavailable' : status === 413 && 'key.tooLong';
 
 /** Never throws: no answer, or one that is not from Dibs, has the status 0. */
-export async function request(method, path, body, headers) {
+export async function request(
+  method: string,
+  path: string,
+  body?: object,
+  headers?: Record<string, string>,
+): Promise<Answer> {
   try {
     const response = await fetch(`public/${path}`, {
       method,
@@ -27,10 +57,11 @@ export async function request(method, path, body, headers) {
       signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS),
     });
     const { status } = response;
-    const answered = status === 204 ? {} : await response.json();
+    const answered = status === 204 ? {} : ((await response.json()) as Body);
+    const plainWords = plainWordsFor(status);
     return {
       status,
-      body: plainWordsFor(status) ? { detail: say(plainWordsFor(status)) } : answered,
+      body: plainWords ? { detail: say(plainWords) } : answered,
       retryAfter: Number(response.headers.get('Retry-After')) || RETRY_SECONDS,
     };
   } catch {
@@ -39,16 +70,17 @@ export async function request(method, path, body, headers) {
 }
 
 /** The Idempotency-Keys of writes whose outcome is unknown, so that pressing the button again is a repeat. */
-const unsettled = new Map();
+const unsettled = new Map<string, string>();
 
 // randomUUID is missing on pages that are not served over HTTPS.
 const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join('-');
 
 /** Repeats a write until it has an outcome, giving `onWait` each answer meanwhile. */
-export async function write(path, body, onWait) {
+export async function write(path: string, body: object, onWait: (body: Body) => void): Promise<Answer> {
   const asked = JSON.stringify([path, body]);
-  if (!unsettled.has(asked)) unsettled.set(asked, newKey());
-  const headers = { 'Idempotency-Key': unsettled.get(asked), Prefer: `wait=${WAIT_SECONDS}` };
+  const key = unsettled.get(asked) ?? newKey();
+  unsettled.set(asked, key);
+  const headers = { 'Idempotency-Key': key, Prefer: `wait=${WAIT_SECONDS}` };
 
   for (let failures = 0, accepted = false; ;) {
     const answer = await request('POST', path, body, headers);

@@ -1,7 +1,8 @@
 // What the page remembers, in three places. The address has the newest attempt's id, for a reload and for the link in
 // the mail. The tab's history entry has what was typed and done, which a reload keeps and a link does not. The browser's
 // storage has only ids, so that a new tab can take over a name and the next person at this computer sees nothing.
-import { request } from './requests.js';
+import type { KeyValue } from '../../../../libs/client/resources.ts';
+import { request, type Body } from './requests.ts';
 
 const STORAGE_KEY = 'dibs.sign-ups';
 /** Long enough to come back after an outage. */
@@ -11,10 +12,28 @@ const MAX_EARLIER = 20;
 
 export const attemptId = () => /^#([\da-f-]{36})$/.exec(location.hash)?.[1];
 
-/** `typed`: the details' fields. `keys` and `ids`: what this tab has asked mails for. `code`, `resentAt` and `done`. */
-export const tab = () => history.state ?? {};
+/** What the details' fields hold, by key type. */
+export type Typed = Partial<Record<string, string>>;
 
-export function keep(more, address) {
+export interface Done {
+  /** Missing if the account was made elsewhere, with details that this tab never saw. */
+  keys?: Partial<Record<string, KeyValue>>;
+  isFirstPassword?: boolean;
+}
+
+interface Tab {
+  typed?: Typed;
+  /** With `ids`, what this tab has asked mails for. */
+  keys?: Typed;
+  ids?: string[];
+  code?: string;
+  resentAt?: number;
+  done?: Done;
+}
+
+export const tab = () => (history.state ?? {}) as Tab;
+
+export function keep(more: Tab, address?: string) {
   try {
     history.replaceState({ ...tab(), ...more }, '', address);
   } catch {
@@ -23,11 +42,13 @@ export function keep(more, address) {
 }
 
 /** Leaves the attempts behind, and keeps only `kept`. */
-export const startOver = (kept = null) => history.replaceState(kept, '', location.pathname + location.search);
+export const startOver = (kept: Tab | null = null) =>
+  history.replaceState(kept, '', location.pathname + location.search);
 
 function readStored() {
   try {
-    return JSON.parse(localStorage.getItem(STORAGE_KEY)).filter(({ at }) => at > Date.now() - REMEMBERED_MS);
+    const stored = JSON.parse(localStorage.getItem(STORAGE_KEY) ?? '[]') as { id: string; at: number }[];
+    return stored.filter(({ at }) => at > Date.now() - REMEMBERED_MS);
   } catch {
     return [];
   }
@@ -37,7 +58,7 @@ function readStored() {
 export const earlierIds = () =>
   [...new Set([...(tab().ids ?? []), ...readStored().map(({ id }) => id)])].slice(0, MAX_EARLIER);
 
-export function rememberAttempt(id, keys) {
+export function rememberAttempt(id: string, keys: Typed) {
   keep({ keys, ids: [id, ...(tab().ids ?? [])] }, `#${id}`);
   try {
     localStorage.setItem(STORAGE_KEY, JSON.stringify([{ id, at: Date.now() }, ...readStored()]));
@@ -47,16 +68,16 @@ export function rememberAttempt(id, keys) {
 }
 
 /** The link in any of the tab's mails may have been used, so the attempt that has come furthest speaks for all. */
-export async function readProgress(id) {
+export async function readProgress(id: string): Promise<Body> {
   const ids = [...new Set([id, ...(tab().ids ?? [])])];
   const answers = await Promise.all(ids.map((one) => request('GET', `sign-ups/${one}`)));
-  const all = answers.map(({ status, body }) =>
-    status === 404 ? { status: 'ended' } : status === 200 && body,
+  const all = answers.map(({ status, body }): Body =>
+    status === 404 ? { status: 'ended' } : status === 200 ? body : {},
   );
   const furthest = ['confirmed', 'confirming', 'failing', 'failed'].map((one) =>
     all.find(({ status }) => status === one),
   );
-  return furthest.find(Boolean) ?? (all[0] || {});
+  return furthest.find(Boolean) ?? all[0] ?? {};
 }
 
 /** Only this tab's own: a mail scanner that opens the link may press every button. Returns a refusal, if there is one. */
