@@ -22,7 +22,7 @@ import { dropLapsedDuplicates } from '../libs/store/duplicates.ts';
 import { appendEvents } from '../libs/store/events.ts';
 import { enterStep, markSucceeded } from '../libs/store/operation-states.ts';
 import { deleteIfConsumed, insertReservation, lockReservation } from '../libs/store/reservations.ts';
-import { retainKeys, trimRetentions } from '../libs/store/retentions.ts';
+import { findOverridden, retainKeys, trimRetentions } from '../libs/store/retentions.ts';
 import { dropValues, endSuperseded, insertVerification } from '../libs/store/verifications.ts';
 import type { Failure } from '../workflows/contract.ts';
 import { commitUnlessLost } from './lost-writes.ts';
@@ -147,6 +147,7 @@ async function reserve(
   // Were the reservation to hold an account's own key, its end would take that key from the account.
   const own = accountId ? await leaveClaimsWith(tx, operationId, accountId, expiresAt) : [];
   const toHold = keys.filter((key) => !own.some((claim) => isSameKey(key, claim)));
+  if (override?.includes('retained')) await noteOverridden(tx, operationId, accountId);
   await grantClaims(tx, operationId, toHold, { reservationId, expiresAt });
   const data = { reservationId, operationId, keyTypes: typesOf(keys), accountId, override };
   if (isNew) await appendEvents(tx, [{ type: 'reservation.created', data }]);
@@ -164,8 +165,21 @@ async function ownKeys(tx: Transaction, operationId: string, plan: CreatePlan | 
   const { reservationId, verificationId, keys, account } = plan;
   if (verificationId) await dropValues(tx, verificationId);
   if (reservationId) await lockReservation(tx, reservationId);
+  if (plan.override?.includes('retained')) await noteOverridden(tx, operationId, account.id);
   await grantClaims(tx, operationId, keys, { account });
   if (reservationId) await deleteIfConsumed(tx, reservationId);
+}
+
+/** Puts it in a former owner's events that a key which it retained has gone to somebody else. */
+async function noteOverridden(tx: Transaction, operationId: string, givenTo?: string): Promise<void> {
+  const ended = await findOverridden(tx, operationId, givenTo);
+  await appendEvents(
+    tx,
+    ended.map(({ accountId, slot }) => ({
+      type: 'retention.ended',
+      data: { accountId, keyTypes: [slot], operationId, givenTo },
+    })),
+  );
 }
 
 const typesOf = (keys: WantedKey[], more: string[] = []) =>

@@ -12,12 +12,20 @@ import { announce, operationRun } from './run.ts';
 /** `forgotten`: a database that was restored knows nothing of the run, which so has nothing to undo. */
 type Reached = 'keys' | 'provisioner' | 'succeeded' | 'forgotten';
 
+/** A run that was cancelled or terminated in Temporal. Its failure is not the doing of the API key that asked for it. */
+const BY_NOBODY = {};
+
 export const undoActivities = ({ db, config, log }: Services) => ({
   /** Shuts the fence on the forward steps, and says how far they had come. */
   async stop(operationId: string, failure: Failure): Promise<Reached> {
     // A failover that nobody has noticed yet may have lost the record of a call.
     await noticeFailover(db);
-    await markUndoing(db, operationId, refusalFor(failure));
+    await markUndoing(
+      db,
+      operationId,
+      refusalFor(failure),
+      failure.reason === 'cancelled' ? BY_NOBODY : undefined,
+    );
     const operation = await findOperation(db, operationId);
     if (!operation) {
       reportLostWrite(log, operationId, 'The database has lost the operation');
@@ -39,7 +47,7 @@ export const undoActivities = ({ db, config, log }: Services) => ({
   async takeOver(operationId: string): Promise<'forward' | 'back'> {
     const run = operationRun();
     if (run) await noteTakeover(db, operationId, run.workflowId, run.runId);
-    await markUndoing(db, operationId, refusalFor({ reason: 'cancelled' }));
+    await markUndoing(db, operationId, refusalFor({ reason: 'cancelled' }), BY_NOBODY);
     return (await findOperation(db, operationId))?.state === 'open' ? 'forward' : 'back';
   },
 });

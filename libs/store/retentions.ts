@@ -71,6 +71,18 @@ export async function deleteRetention(tx: Transaction, { type, scope, key }: Key
   return retention;
 }
 
+/** The retentions that an operation is taking from others than `accountId`. An erased account is not named. */
+export function findOverridden(tx: Transaction, operationId: string, accountId?: string) {
+  return tx.query<{ accountId: string | null; slot: string }>(
+    `SELECT (SELECT id FROM accounts WHERE id = account_id AND accounts.state <> 'erased') AS "accountId",
+       coalesce(slot, type) AS slot
+     FROM claims
+     WHERE operation_id = $1 AND state = 'retained' AND expires_at > clock_timestamp()
+       AND account_id IS DISTINCT FROM $2`,
+    [operationId, accountId],
+  );
+}
+
 /** The keys that a closed account had at its closure, and still retains. */
 export async function findKeysAtClosure(sql: Sql, accountId: string): Promise<Account['keys']> {
   const rows = await sql.query<HeldKey & { slot: string }>(

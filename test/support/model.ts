@@ -228,6 +228,8 @@ export class Model {
 
   take(holder, keys, state) {
     for (const key of keys) {
+      const before = this.holds.find(isSame(key));
+      if (before?.state === 'retained' && before.holder !== holder) this.events.push('retention.ended');
       this.drop(isSame(key));
       this.holds.push({ ...key, holder, state });
     }

@@ -32,7 +32,8 @@ export function* checkEffects(history: History, ledger: Ledger): Generator<Viola
   );
   for (const entry of ledger.entries) {
     const { type, data } = entry.event;
-    if (/^(reservation\.expired|operation\.failed|duplicate\.)/.test(type)) continue;
+    // A retention that an override ends is part of that write, whose own event is checked.
+    if (/^(reservation\.expired|retention\.ended|operation\.failed|duplicate\.)/.test(type)) continue;
     if (type !== 'reservation.released' || !ofAttempts.has(data.reservationId))
       yield* checkCause(entry, history);
   }
