@@ -91,7 +91,8 @@ export class LinksController {
     return this.writes.transact(
       response,
       (tx) => requestSync(tx, this.services.config, id, name, recreate),
-      (answer) => (answer.kind === 'done' ? { status: 202, body: null } : this.writes.replyTo(answer)),
+      // The client takes a 202 with no body for a gateway's.
+      (answer) => (answer.kind === 'done' ? { status: 202, body: {} } : this.writes.replyTo(answer)),
     );
   }
 
