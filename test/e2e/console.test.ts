@@ -126,17 +126,17 @@ describe('the frame', () => {
   });
 
   test.each([
-    ['read', []],
-    ['write', ['Edit keys', 'Close account', 'Erase account']],
+    ['read', ''],
+    ['write', 'Edit keys, Suspend, Close account, Erase account'],
     [
       'admin',
-      ['Give to an account', 'End the retention', 'Edit keys', 'Merge', 'Close account', 'Erase account'],
+      'Give to an account, End the retention, Edit keys, Suspend, Merge, Close account, Erase account, Bring in step',
     ],
   ])('offers a key with the role %s only what it may do', async (role, offered) => {
     const { id } = await dibs.register({ username: `was-${role}` });
     await dibs.patch(`/v1/accounts/${id}`, { keys: { username: `is-${role}` } });
     await open(role, `search?q=was-${role}`);
-    expect(await buttons()).toEqual(offered);
+    expect((await buttons()).join(', ')).toBe(offered);
     await page.getByRole('link', { name: 'Lists' }).click();
     await shows('keys.username must not be in this list.');
     expect(await page.getByLabel('New entry').count()).toBe(role === 'admin' ? 1 : 0);
@@ -192,6 +192,10 @@ describe('search', () => {
     await shows('Set aside a retention');
     expect(await fact(card('username'), 'Former owners')).toContain('u-1042');
     expect(await read(heir.id)).toMatchObject({ keys: { username: { value: 'mira' } } });
+    await search('u-1042');
+    expect(await card('account u-1042').locator('.timeline li').first().innerText()).toMatch(
+      new RegExp(`^A retained key was given away.*by support.*username.*To ${heir.id}`, 's'),
+    );
   });
 
   test('adds a given address beside the verified primary, and not as it was searched for', async () => {
@@ -305,6 +309,27 @@ describe('an account', () => {
     });
   });
 
+  test('is closed with a grace period by default, so that a mistake is undone whole', async () => {
+    const before = await dibs.register(
+      { username: 'oops', email: 'oops@example.com' },
+      { verified: ['email'] },
+    );
+    await open('write', `account?id=${before.id}`);
+    await confirm(page, 'Close account', () => audit('close'));
+    await notices('is suspended, and closes in 30 days.');
+    await shows(/It will be closed on .*in 30 days/);
+    await audit('grace');
+    await confirm(page, 'Reinstate', () => page.getByLabel('Reason').fill('Closed by mistake'));
+    await shows('Reason: Closed by mistake');
+    const { keys, suspended, closesAt } = await read(before.id);
+    expect([keys, suspended, closesAt]).toEqual([before.keys, undefined, undefined]);
+    expect(provisioner.calls.map(({ action }) => action)).not.toContain('delete');
+
+    await confirm(page, 'Suspend');
+    await notices('is suspended in Dibs.');
+    expect(await read(before.id)).toMatchObject({ suspended: true });
+  });
+
   test('is closed, restored and erased, and its stored text stays text', async () => {
     const markup = '<img/src=x/onerror=alert(1)>';
     const id = `${markup}?#%`;
@@ -319,7 +344,7 @@ describe('an account', () => {
     expect(await fact(card('phoenix'), 'Scope')).toBe(markup);
     expect(await page.locator('main img').count()).toBe(0);
 
-    await confirm(page, 'Close account');
+    await confirm(page, 'Close account', () => page.getByLabel('Now', { exact: true }).check());
     await shows('It is closed, and still retains these keys');
     await confirm(page, 'Restore', async () => {
       await shows('Dibs no longer has its email.', dialog());
@@ -340,7 +365,7 @@ describe('an account', () => {
     expect([left.erased, left.keys, left.data, left.scope]).toEqual([true, {}, {}, null]);
   });
 
-  test.each(['Close account', 'Erase account', 'Edit keys'])(
+  test.each(['Close account', 'Erase account', 'Edit keys', 'Suspend'])(
     'refuses "%s" once it has changed',
     async (action) => {
       const { id } = await dibs.register({ name: `Moving ${action}` });

@@ -64,7 +64,8 @@ export async function type(label, text) {
   await press('Enter');
 }
 
-export async function open(role, view = '') {
+export async function open(role, view = '', at = url) {
+  url = at;
   await page.goto(`${url}/console#/${view}`);
   await type('API key', `${role}-key`);
   await page.getByLabel('API key').waitFor({ state: 'detached' });

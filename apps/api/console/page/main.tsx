@@ -7,11 +7,13 @@ import { apiKey, caller, endSession, startSession } from './frame/session.ts';
 import { Field, Form, Lines, Press, textOf } from './parts/forms.tsx';
 import { badge } from './parts/text.tsx';
 import { accountView } from './views/account.tsx';
+import { comparisonView } from './views/comparison.tsx';
 import { duplicatesView } from './views/duplicates.tsx';
 import { listsView } from './views/lists.tsx';
 import { mergeView } from './views/merge.tsx';
 import { operationsView } from './views/operations.tsx';
 import { searchView } from './views/search.tsx';
+import { repairsView, systemsView } from './views/systems.tsx';
 import { webhooksView } from './views/webhooks.tsx';
 
 const VIEWS = new Map<string, View>([
@@ -19,12 +21,15 @@ const VIEWS = new Map<string, View>([
   ['account', accountView],
   ['merge', mergeView],
   ['operations', operationsView],
+  ['systems', systemsView],
+  ['repairs', repairsView],
+  ['comparison', comparisonView],
   ['duplicates', duplicatesView],
   ['lists', listsView],
   ['webhooks', webhooksView],
 ]);
 
-const SECTIONS = ['Search', 'Operations', 'Duplicates', 'Lists', 'Webhooks'];
+const SECTIONS = ['Search', 'Operations', 'Systems', 'Duplicates', 'Lists', 'Webhooks'];
 
 function route() {
   const [, name = 'search', query] = /^#\/(\w+)\??(.*)/.exec(location.hash) ?? [];

@@ -5,6 +5,8 @@ export type Query = Record<string, string | undefined>;
 export type View = (query: Query) => Promise<ComponentChild>;
 
 const REFRESH_MS = 2000;
+/** A page that is costly to read, as over millions of links, rests this many times as long as it took. */
+const REST_PER_READ = 3;
 
 export const element = (selector: string) => document.querySelector(selector) as HTMLElement;
 const main = element('main');
@@ -88,12 +90,15 @@ const isAtRest = () => main.ariaBusy === 'false' && !document.hidden && !documen
 export async function keepCurrent(read: typeof load): Promise<never> {
   const attention = () => [underPointer(), document.activeElement];
   let heldFor = attention();
+  let readMs = 0;
   for (;;) {
-    await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
+    await new Promise((resolve) => setTimeout(resolve, Math.max(REFRESH_MS, REST_PER_READ * readMs)));
+    readMs = 0;
     const isStillHeld = isHeld && attention().every((target, index) => target === heldFor[index]);
     if (!screen.isLive || !isAtRest() || isStillHeld) continue;
-    const turn = latestTurn;
+    const [turn, began] = [latestTurn, Date.now()];
     const content = await read().catch(() => undefined);
+    if (content) readMs = Date.now() - began;
     if (turn !== latestTurn || !isAtRest()) continue;
     if (content) drawUnlessItMoves(content);
     else render(<button onClick={() => void refresh()}>Out of date. Try again</button>, element('#news'));

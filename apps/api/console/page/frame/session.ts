@@ -17,12 +17,19 @@ const connect = () =>
 export let dibs = connect();
 export let caller: Caller | undefined;
 export let keyTypes: KeyType[] = [];
+/** The provisioners' names. */
+export let systems: string[] = [];
 
 export async function startSession(key = apiKey()): Promise<void> {
   if (key) sessionStorage.setItem('dibs-key', key);
   dibs = connect();
-  const [me, { items }] = await Promise.all([dibs.me(), dibs.keyTypes.list().page()]);
+  const [me, { items }, provisioners] = await Promise.all([
+    dibs.me(),
+    dibs.keyTypes.list().page(),
+    dibs.provisioners.list().page(),
+  ]);
   caller = me;
+  systems = provisioners.items.map(({ name }) => name);
   // A shared set goes by the name of its own type, so that comes first.
   keyTypes = items.sort((a, b) => Number(Boolean(a.sharesWith)) - Number(Boolean(b.sharesWith)));
 }

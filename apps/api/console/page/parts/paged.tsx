@@ -1,4 +1,4 @@
-import type { ComponentChild } from 'preact';
+import { Fragment, type ComponentChild } from 'preact';
 import { element, focusOn, refresh, screen } from '../frame/screen.tsx';
 import type { Listing } from '../frame/session.ts';
 import { Press } from './forms.tsx';
@@ -36,9 +36,9 @@ export async function paged<Item>(listing: Listing<Item>, { keyOf, show, ...pagi
   }
   const rows = await Promise.all(items.map(async (item) => <li key={keyOf(item)}>{await show(item)}</li>));
   return (
-    <>
+    <Fragment key="paged">
       <ul class={`paged ${paging.class}`}>{rows}</ul>
       {page.next !== null && <Press label="Show more" run={showMore} />}
-    </>
+    </Fragment>
   );
 }

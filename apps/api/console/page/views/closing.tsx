@@ -2,7 +2,7 @@
 import { Ask } from '../frame/act.tsx';
 import { done, Mishap } from '../frame/problems.ts';
 import { dibs, keyTypes, type Account, type DibsEvent } from '../frame/session.ts';
-import { Choice, textsOf } from '../parts/forms.tsx';
+import { Choice, textOf, textsOf } from '../parts/forms.tsx';
 import { KeyFields, keysOf, nameOf, readKeyFields } from '../parts/keys.tsx';
 import { all } from '../parts/paged.tsx';
 import { inWords, stored } from '../parts/text.tsx';
@@ -14,15 +14,41 @@ interface Subject {
   events: DibsEvent[];
 }
 
+const GRACE_DAYS = [30, 7];
+
 export const close = (account: Account) => (
   <Ask
     label="Close account"
     danger
     title={<>Close the account {nameOf(account)}?</>}
-    consequence="Every system deletes its user. Its keys are retained as long as their types say, and then free."
-    run={async () => {
-      await done(dibs.accounts.close(account.id, { ifVersion: account.version }));
-      return { good: <>The account {stored(account.id)} is closed.</> };
+    consequence="At its closure every system deletes its user, password and all, and a key that is not retained is free for anybody."
+    fields={
+      <fieldset>
+        <legend>When</legend>
+        {GRACE_DAYS.map((days, index) => (
+          <Choice
+            radio
+            name="days"
+            value={days}
+            defaultChecked={index === 0}
+            label={`In ${days} days. It is suspended meanwhile, and can be reinstated whole`}
+          />
+        ))}
+        <Choice radio name="days" value={0} label="Now" />
+      </fieldset>
+    }
+    run={async (answers) => {
+      const days = Number(textOf(answers, 'days'));
+      const afterSeconds = days * 86_400 || undefined;
+      await done(dibs.accounts.close(account.id, { afterSeconds, ifVersion: account.version }));
+      const state = days > 0 ? `suspended, and closes in ${days} days` : 'closed';
+      return {
+        good: (
+          <>
+            The account {stored(account.id)} is {state}.
+          </>
+        ),
+      };
     }}
   />
 );

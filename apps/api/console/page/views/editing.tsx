@@ -2,8 +2,9 @@
 import { Ask } from '../frame/act.tsx';
 import { done, Mishap } from '../frame/problems.ts';
 import { dibs, type Account } from '../frame/session.ts';
+import { Reason, textOf } from '../parts/forms.tsx';
 import { KeyFields, nameOf, readKeyFields } from '../parts/keys.tsx';
-import { address, inWords } from '../parts/text.tsx';
+import { address, inWords, stored } from '../parts/text.tsx';
 import { AccountField, findTypedAccount } from './find-account.tsx';
 
 export const editKeys = (account: Account) => (
@@ -22,6 +23,35 @@ export const editKeys = (account: Account) => (
       const verified = changed.filter(({ isVouched }) => isVouched).map(({ type }) => type);
       await done(dibs.accounts.change(account.id, { keys, verified }, { ifVersion: account.version }));
       return { good: `Saved its ${inWords(Object.keys(keys))}.` };
+    }}
+  />
+);
+
+const reasonIn = (answers: FormData) => ({ reason: textOf(answers, 'reason').trim() || undefined });
+
+export const suspend = (account: Account) => (
+  <Ask
+    label="Suspend"
+    danger
+    title={<>Suspend the account {nameOf(account)}?</>}
+    consequence="Every system is told to take its access away. It keeps its keys and its data, and can be reinstated."
+    fields={<Reason />}
+    run={async (answers) => {
+      await done(dibs.accounts.suspend(account.id, reasonIn(answers), { ifVersion: account.version }));
+      return { good: <>The account {stored(account.id)} is suspended in Dibs.</> };
+    }}
+  />
+);
+
+export const reinstate = (account: Account) => (
+  <Ask
+    label="Reinstate"
+    title={<>Reinstate the account {nameOf(account)}?</>}
+    consequence={`Every system is told to give its access back.${account.closesAt ? ' Its closure is called off.' : ''}`}
+    fields={<Reason />}
+    run={async (answers) => {
+      await done(dibs.accounts.reinstate(account.id, reasonIn(answers), { ifVersion: account.version }));
+      return { good: <>The account {stored(account.id)} is reinstated in Dibs.</> };
     }}
   />
 );

@@ -48,6 +48,12 @@ export async function mergeView(query: Query) {
           {side('Stays', pair.into)}
           {side(pair.isOpen ? 'Will be closed' : 'Is closed', pair.from)}
         </div>
+        {pair.from.suspended && !pair.into.suspended && (
+          <p class="note warn">
+            The account that stays is not suspended, so a merge ends the suspension of these keys.
+          </p>
+        )}
+        {pair.into.closesAt && <p class="note warn">The account that stays is itself due to be closed.</p>}
         <Form submit={(answers) => confirm(pair, answers)}>
           {choices.map(({ type, keys, room }) => (
             <fieldset>

@@ -3,9 +3,20 @@ import { done, impossible, Mishap } from '../frame/problems.ts';
 import { screen, type Query } from '../frame/screen.tsx';
 import { dibs, may, type Operation } from '../frame/session.ts';
 import { Reason, textOf } from '../parts/forms.tsx';
-import { paged } from '../parts/paged.tsx';
-import { accountLink, Actions, badge, Facts, Heading, runLink, stored } from '../parts/text.tsx';
+import { all, paged } from '../parts/paged.tsx';
+import {
+  accountLink,
+  Actions,
+  address,
+  badge,
+  count,
+  Facts,
+  Heading,
+  runLink,
+  stored,
+} from '../parts/text.tsx';
 import { moment } from '../parts/time.tsx';
+import { abandonAll } from './systems.tsx';
 
 const KINDS: Record<string, string> = {
   create: 'Create an account',
@@ -41,10 +52,19 @@ export async function operationsView({ id }: Query) {
       </>
     );
   }
+  const holdingUp = (await all(dibs.provisioners.list())).filter(({ waiting }) => waiting > 0);
   return (
     <>
       <h1>Unfinished operations</h1>
       <p class="muted">Oldest first. One that is stuck goes on by itself once its cause is mended.</p>
+      {holdingUp.map((system) => (
+        <div class="note warn heading" key={system.name}>
+          <p>
+            {count(system.waiting, 'operation')} waiting for <a href={address('systems')}>{system.name}</a>
+          </p>
+          <Actions>{may('admin') && abandonAll(system)}</Actions>
+        </div>
+      ))}
       {await paged(dibs.operations.list({ status: 'pending', limit: 25 }), {
         class: 'stack',
         keyOf: (operation) => operation.id,
@@ -119,7 +139,7 @@ const abandon = (operation: Operation) => (
     label="Abandon"
     danger
     title={<>Abandon {subject(operation)}?</>}
-    consequence={`It ends as ${operation.kind === 'close' ? 'done' : 'undone'}, without waiting for ${operation.provisioner ?? 'any system'}.`}
+    consequence={`It ends as ${operation.kind === 'close' ? 'done' : 'undone'}, without waiting for ${operation.provisioner ?? 'any system'}. What a system is still owed shows under Systems.`}
     fields={<Reason required />}
     run={async (answers) => {
       await ensureUnfinished(operation.id);

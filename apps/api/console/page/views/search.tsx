@@ -7,6 +7,7 @@ import { paged } from '../parts/paged.tsx';
 import { accountLink, address, badge, Facts, Heading, stored } from '../parts/text.tsx';
 import { AccountCard, readStory } from './account.tsx';
 import { isNotable, KeyCard, lookUp, type Verdict } from './key.tsx';
+import { needsAttention } from './systems.tsx';
 
 /** The overview counts no further. */
 const MAX_COUNTED = 100;
@@ -141,8 +142,9 @@ const members = async (scope: string) => (
 
 async function overview() {
   screen.isLive = true;
-  const [operations, duplicates, webhooks] = await Promise.all([
+  const [operations, systems, duplicates, webhooks] = await Promise.all([
     dibs.operations.list({ status: 'pending', limit: MAX_COUNTED }).page(),
+    dibs.provisioners.list().page(),
     dibs.duplicates.list({ limit: MAX_COUNTED }).page(),
     dibs.webhooks.list().page(),
   ]);
@@ -154,6 +156,7 @@ async function overview() {
   return (
     <div class="tiles">
       {tile('operations', 'Unfinished operations', operations)}
+      {tile('systems', 'Systems that need a look', { items: systems.items.filter(needsAttention) })}
       {tile('duplicates', 'Duplicate cases', duplicates)}
       {tile('webhooks', 'Stuck webhooks', {
         items: webhooks.items.filter((one) => one.paused || one.stuckOn),

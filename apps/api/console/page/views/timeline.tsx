@@ -60,7 +60,9 @@ export function Timeline({ events }: { events: DibsEvent[] }) {
 }
 
 function entry({ id, type, timestamp, data }: DibsEvent) {
-  const [reason, similarTo, givenTo] = [data.reason, data.similarTo, data.givenTo].map(textIn);
+  const { reason, similarTo, givenTo, provisioner, closesAt } = Object.fromEntries(
+    Object.entries(data).map(([name, field]) => [name, textIn(field)]),
+  );
   const listed = (label: string, names: string[]) =>
     names.length > 0 && (
       <p>
@@ -77,6 +79,12 @@ function entry({ id, type, timestamp, data }: DibsEvent) {
         {date(timestamp)}
         {data.actor && ` ${by} ${data.actor}`}
       </p>
+      {provisioner && <p>System: {provisioner}</p>}
+      {closesAt && (
+        <p>
+          To be {data.erase ? 'erased' : 'closed'} on {date(closesAt)}
+        </p>
+      )}
       {listed('Keys:', namesIn(data.keyTypes))}
       {listed(
         'Set aside',
@@ -85,7 +93,7 @@ function entry({ id, type, timestamp, data }: DibsEvent) {
           .map((code) => OVERRIDES[code]),
       )}
       {listed('Kept retained:', namesIn(data.kept))}
-      {listed('Not told:', namesIn(data.untold))}
+      {listed('Not told at the time:', namesIn(data.untold))}
       {reason && (
         <p>
           {hasFailed ? (
