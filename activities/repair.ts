@@ -111,15 +111,15 @@ function findingRepairs(
       const call = { operationId: randomUUID(), account: { ...account, refs }, erase: state !== 'closed' };
       const { kind } = await caller.send({ action: 'delete', ...call });
       if (kind === 'refused') return { outcome: 'left', note: `${titleOf(name)} refused the delete.` };
-      const isStillThere = caller.canFind && (await caller.find(ref));
-      return isStillThere
-        ? { outcome: 'left', note: 'The user is still there after its delete.' }
-        : { outcome: 'repaired' };
     } finally {
       await endTurn(db, turn);
       // Saving them removes the link that the turn made, unless the account exists.
       await db.transaction((tx) => editLinks(tx, accountId, (links) => links));
     }
+    const isStillThere = caller.canFind && (await caller.find(ref));
+    return isStillThere
+      ? { outcome: 'left', note: 'The user is still there after its delete.' }
+      : { outcome: 'repaired' };
   }
 
   async function adopt(strangers: StoredFinding[]): Promise<void> {

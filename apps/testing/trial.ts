@@ -1,6 +1,5 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { Account, KeyValue, ProvisionCall, ProvisionHandler } from '../../libs/client/resources.ts';
-import { DEFAULT_TIMEOUT_MS } from '../../libs/client/transaction.ts';
 import type { ConfigInput } from '../../libs/config/config.ts';
 import { parseOrExplain } from '../../libs/config/explain.ts';
 import { provision } from '../../libs/config/provisioner.ts';
@@ -37,6 +36,7 @@ export class Trial {
   readonly name: string;
   /** Whether Dibs would repeat an undo, to catch a call that landed behind it. */
   readonly looksAgain: boolean;
+  private readonly timeoutMs: number;
   private readonly provisioner: Provisioner;
   private readonly secrets: Record<string, string>;
   /** Each account as it was last sent, with the ref that it was given. */
@@ -51,6 +51,7 @@ export class Trial {
     const [entry, another] = parseOrExplain(provision, given, 'The provisioner');
     if (!entry || another) throw new TypeError('checkProvisioner takes one entry of provision.');
     this.name = entry.name;
+    this.timeoutMs = entry.timeout;
     this.looksAgain = entry.lookAgainAfter !== undefined;
     this.provisioner = openProvisioner(
       'handle' in entry && entry.handle ? { ...entry, handle: this.overheard(entry.handle) } : entry,
@@ -82,7 +83,7 @@ export class Trial {
     this.thrown = undefined;
     this.sent.set(call.account.id, { ...this.sent.get(call.account.id), ...call.account });
     try {
-      return await this.provisioner.send(call, AbortSignal.timeout(DEFAULT_TIMEOUT_MS));
+      return await this.provisioner.send(call, AbortSignal.timeout(this.timeoutMs));
     } catch (error) {
       if (triesLeft > 1) return this.answers(call, what, triesLeft - 1);
       throw new Broken(`It failed ${TRIES} times at ${what}. ${String(this.thrown ?? error)}`);

@@ -56,7 +56,16 @@ interface Exact<Config> {
 }
 
 /** Declared keys have their types, and any other name may still be looked up, as in `account.keys[type]`. */
-type Open<Keys> = Exact<Declared<Keys>> & Exact<unknown>;
+type Open<Keys> = ByPattern<Exact<Declared<Keys>>> & Exact<unknown>;
+
+/** Declares each key by a pattern, not as a field. The compiler then knows that `'email' in account.keys` can be false. */
+type ByPattern<Shape> = {
+  [Field in keyof Shape]: Field extends 'call' | 'account' | 'previous'
+    ? ByPattern<Shape[Field]>
+    : Field extends 'keys'
+      ? { [Type in keyof Shape[Field] as `${Type & string}${string}`]: Shape[Field][Type] }
+      : Shape[Field];
+};
 
 type Provision<Given extends Inputs, Secret, Name, Source> = Entry<
   Item<NonNullable<ConfigInput['provision']>>,

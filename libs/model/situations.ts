@@ -85,7 +85,7 @@ const disputed = (accounts: ComparedAccount[], note: string): Verdict => ({
 });
 
 function match(candidates: Evidence['byKey']): Verdict {
-  const [{ isProven = false, link } = {}] = candidates;
+  const { isProven, link } = candidates[0] ?? {};
   if (candidates.length > 1) return disputed(candidates, 'Its keys belong to several accounts.');
   if (link?.holds === 'unlinked') return { situation: 'unlinked', accounts: candidates };
   if (!isProven) return disputed(candidates, UNPROVEN);
