@@ -40,7 +40,7 @@ export async function startService(
   // Closing fails while a worker that could not drain still holds the connection. It then ends with the process.
   lifetime.onStop(() => connection.close().catch(() => undefined));
   const smtp = settings.SMTP_URL ? smtpMailer(settings.SMTP_URL, config, log) : withoutSmtp;
-  const mailer = config.verification.send ? functionMailer(config.verification.send) : smtp;
+  const mailer = config.verification.send ? functionMailer(config.verification.send, log) : smtp;
   const services: Services = { config, settings, db, temporal, log, mailer, digest: await loadDigest(db) };
   await logWarnings(services);
   lifetime.onStop(await watchFailovers(services));

@@ -40,12 +40,13 @@ function bounded<Given>(receiver: string, mailer: Mailer<Given>): Mailer<Given> 
 }
 
 /** Hands each mail to the configuration's `verification.send`. */
-export function functionMailer(send: SendMail): Mailer<VerificationMail> {
+export function functionMailer(send: SendMail, log?: Log): Mailer<VerificationMail> {
   return bounded('verification.send', async (mail) => {
     const signal = AbortSignal.timeout(SEND_TIMEOUT_MS);
     try {
       const isRejected = (await inTime(signal, () => send({ ...mail, signal }))) === 'rejected';
       mails.inc({ outcome: isRejected ? 'bad_recipient' : 'sent' });
+      if (isRejected) log?.warn({ operationId: mail.id }, 'verification.send rejected this mail');
       return isRejected ? 'rejected' : 'sent';
     } catch {
       mails.inc({ outcome: 'failed' });

@@ -11,6 +11,11 @@ const MAX_REF_LENGTH = 1024;
 const MAX_ERRORS = 20;
 const MAX_TEXT_LENGTH = 500;
 
+/** A `code` or `field` such as `weak` or `keys.username`. */
+const IDENTIFIER = /^[a-z][a-z_.]{0,31}$/;
+/** An identifier may contain a secret up to this length by chance. A longer one has been quoted. */
+const LONGEST_WORD = 12;
+
 export const refSchema = z.union([
   z.string().min(1).max(MAX_REF_LENGTH).refine(isStorable),
   z.int().transform(String),
@@ -33,12 +38,17 @@ export function readRefusal(result: unknown): Violation[] {
 export function presentable(errors: Violation[], secrets: Secrets = {}): Violation[] {
   const safe = (text: string, otherwise: string) =>
     (redact(text, secrets) ?? otherwise).slice(0, MAX_TEXT_LENGTH).toWellFormed().replaceAll('\0', '');
+  // Texts are looked up by the code, and changing it would show a reader what the password is.
+  const isQuotedIn = (text: string) =>
+    Object.values(secrets).some((secret) => secret.length > LONGEST_WORD && text.includes(secret));
+  const safeName = (text: string, otherwise: string) =>
+    IDENTIFIER.test(text) && !isQuotedIn(text) ? text : safe(text, otherwise);
   return errors.slice(0, MAX_ERRORS).map(({ field, code, message }) => {
     // A provisioner may know its password field only as "password".
     const secret = Object.keys(secrets).find((name) => [name, `secrets.${name}`].includes(field));
     return {
-      field: secret ? `secrets.${secret}` : safe(field, 'keys'),
-      code: safe(code, 'invalid'),
+      field: secret ? `secrets.${secret}` : safeName(field, 'keys'),
+      code: safeName(code, 'invalid'),
       message: safe(
         message,
         secret ? 'This is not allowed. Choose a longer one that is harder to guess.' : 'This is not allowed.',

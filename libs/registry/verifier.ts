@@ -48,7 +48,7 @@ function wrongCode(triesLeft: number): Refusal {
   const next =
     triesLeft === 0
       ? 'That was the last try: start again to get a new code.'
-      : `You have ${triesLeft} more ${triesLeft === 1 ? 'try' : 'tries'}.`;
+      : `Use the one in the newest mail. You have ${triesLeft} more ${triesLeft === 1 ? 'try' : 'tries'}.`;
   const message = `This is not the code that was sent. ${next}`;
   return refuse('wrong_code', message, [{ field: 'code', code: 'wrong_code', message }]);
 }

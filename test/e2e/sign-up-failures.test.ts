@@ -21,6 +21,7 @@ beforeAll(async () => {
     signUp: {
       from: 'hello@example.com',
       password: true,
+      locales: ['en', 'de'],
       limits: { requestsPerMinute: 1000, signUpsPerHour: 100 },
     },
     provision: [
@@ -41,11 +42,13 @@ afterEach(async () => {
   expect(complaints).toEqual([]);
 });
 
-const newDevice = () => openDevice(browser, complaints);
+const newDevice = (locale) => openDevice(browser, complaints, { locale });
 const detailsOf = (name) => ({ Email: `${name}@example.com`, Username: name });
 const confirm = (page, code, password = 'first password') =>
   submit(page, { '6-digit code': code, 'Choose a password': password });
 const passwords = () => login.accepted.map(({ secrets }) => secrets?.password);
+const warnsOfPassword = (page) => page.getByText('first password stands').isVisible();
+const isSignedUp = (page) => page.getByRole('heading', { name: 'You are signed up' }).waitFor();
 
 async function begin(name, open) {
   open ??= await newDevice();
@@ -70,7 +73,7 @@ test('a sign-up that Dibs has given up says so while it is undone, and then lets
   await page.getByRole('button', { name: 'Continue' }).click();
   await confirm(page, (await mailbox.next('unlucky@example.com')).code);
   await shows(page, 'You are signed up');
-  expect(await page.getByText('first password stands').isVisible()).toBe(false);
+  expect(await warnsOfPassword(page)).toBe(false);
 });
 
 test('a second password after a reload is not dropped in silence', async () => {
@@ -97,8 +100,82 @@ test('whoever finishes on another device is told so on each, and that the first 
     await confirm(other, code, 'second password');
     await shows(other, 'the first password stands');
   }
-  await shows(page, 'You are signed up');
+  await isSignedUp(page);
+  expect(await warnsOfPassword(page)).toBe(false);
   expect(passwords()).toEqual(['first password']);
+});
+
+/** Confirms while a provisioner hangs, and reloads. */
+async function confirmAndReload(page, code, password) {
+  const held = slow.hold(({ action }) => action === 'create');
+  await confirm(page, code, password);
+  await held.arrived;
+  await page.reload();
+  await shows(page, 'Setting up your account');
+  return held;
+}
+
+test('a reload brings a word about the first password only if there was a second', async () => {
+  for (const [name, hasSecond] of Object.entries({ single: false, double: true })) {
+    const { page, code } = await begin(name);
+    const held = await confirmAndReload(page, code);
+    if (hasSecond) {
+      await confirm(page, code, 'second password');
+      await page.reload();
+    }
+    held.release(204);
+    await isSignedUp(page);
+    expect(await warnsOfPassword(page)).toBe(hasSecond);
+  }
+});
+
+test('a password that is refused after a reload is refused with its reason', async () => {
+  const { page, code } = await begin('feeble');
+  const refusal = [{ field: 'secrets.password', code: 'weak', message: 'Too short.' }];
+  login.answer = ({ secrets }) => (secrets?.password === 'weak' ? [422, { refusal }] : 204);
+  (await confirmAndReload(page, code, 'weak')).release(204);
+  await shows(page, 'Too short.');
+  await confirm(page, code, 'good enough');
+  await isSignedUp(page);
+  expect(await warnsOfPassword(page)).toBe(false);
+  expect(passwords().filter(Boolean)).toEqual(['good enough']);
+});
+
+test('after starting again, an old code and an old or used link each say what to do', async () => {
+  const { page, code } = await begin('restarter');
+  const oldLink = page.url();
+  await page.getByRole('button', { name: 'Start again' }).click();
+  await page.getByRole('button', { name: 'Continue' }).click();
+  const newest = await mailbox.next('restarter@example.com');
+  await confirm(page, code);
+  await shows(page, 'Use the one in the newest mail');
+
+  const openInGerman = await newDevice('de');
+  await shows(await openInGerman(oldLink), 'Dieser Code ist abgelaufen');
+  const german = await openInGerman(page.url());
+  await submit(german, { '6-stelliger Code': code, 'Passwort wählen': 'first password' });
+  await shows(german, 'Verwenden Sie den aus der neuesten E-Mail');
+  await confirm(page, newest.code);
+  await isSignedUp(page);
+  await (await openInGerman(page.url())).getByRole('heading', { name: 'Sie sind registriert' }).waitFor();
+});
+
+test('the page owns up to what it keeps from a stranger: a refused address, and another browser', async () => {
+  const { page } = await begin('twin');
+  await shows(page, 'if it does not accept our mail, this page cannot tell you');
+  const german = await (await newDevice('de'))(start);
+  await submit(german, { 'E-Mail': 'twin@example.com', Benutzername: 'twin' });
+  await shows(german, 'Falls sie unsere E-Mail nicht annimmt');
+  await shows(german, 'Schon in einem anderen Browser abgeschlossen?');
+  const { code } = await mailbox.next('twin@example.com');
+  await submit(german, { '6-stelliger Code': code, 'Passwort wählen': 'first password' });
+  await german.getByRole('heading', { name: 'Sie sind registriert' }).waitFor();
+
+  await page.reload();
+  await shows(page, 'Already finished in another browser?');
+  await audit(page, 'elsewhere');
+  await confirm(page, code);
+  await isSignedUp(page);
 });
 
 test('of two confirmations at once, the good password does not get the refusal of the weak one', async () => {
@@ -188,6 +265,9 @@ test('the page says when the mail cannot be sent', async () => {
   await until(() => mailbox.refused.length > 1);
   await page.reload();
   await shows(page, 'We have not been able to send the mail yet');
+  await page.getByRole('button', { name: 'Send the mail again' }).click();
+  await shows(page, 'Possible again in');
+  expect(await page.getByRole('status').textContent()).toContain('We have not been able to send');
   mailbox.replyTo = () => undefined;
   await confirm(page, (await mailbox.next('patient@example.com')).code);
   await shows(page, 'You are signed up');

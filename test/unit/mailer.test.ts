@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SMTPServer } from 'smtp-server';
-import { smtpMailer } from '../../libs/mail/mailer.ts';
+import { functionMailer, smtpMailer } from '../../libs/mail/mailer.ts';
 
 /** Sends one mail to a relay that gives these replies, as `CODE text`. */
 async function sendThrough({ atRecipient, atEnd, endAfterMs = 0, host, query = '', greetings = [] }) {
@@ -66,4 +66,13 @@ test.concurrent.each([
   const greetings = [];
   await sendThrough({ ...options, greetings });
   expect(greetings).toEqual([name]);
+});
+
+test('a mail that send rejects is a warning, without its address or code', async () => {
+  const warnings = [];
+  const log = { warn: (...line) => warnings.push(line) };
+  const mail = { id: 'id', to: 'nobody@example.com', code: '123456' };
+  expect(await functionMailer(() => undefined, log)(mail)).toBe('sent');
+  expect(await functionMailer(() => 'rejected', log)(mail)).toBe('rejected');
+  expect(warnings).toEqual([[{ operationId: 'id' }, 'verification.send rejected this mail']]);
 });

@@ -27,12 +27,13 @@ export const de: typeof en = {
   'code.showPassword': 'Anzeigen',
   'code.hidePassword': 'Verbergen',
   'code.submit': 'Bestätigen',
-  'code.noMail': 'Keine E-Mail?',
+  'code.noMail': 'Keine E-Mail? Prüfen Sie die Adresse: Falls sie unsere E-Mail nicht annimmt, kann diese Seite das nicht anzeigen.',
   'code.resend': 'Erneut senden',
   'code.resendIn': 'Wartezeit: {time}',
   'code.resent': 'Eine weitere E-Mail ist unterwegs. Sehen Sie auch im Spam-Ordner nach.',
   'code.mailDelayed':
     'Wir konnten die E-Mail noch nicht senden. Wir versuchen es weiter, Sie müssen sie nicht neu anfordern.',
+  'code.elsewhere': 'Schon in einem anderen Browser abgeschlossen? Dann können Sie diese Seite schließen.',
   'code.wrongDetails': 'Falsche Angaben?',
   'code.startAgain': 'Neu beginnen',
   'code.settingUp':
@@ -72,8 +73,8 @@ export const de: typeof en = {
     'Das Konto konnte nicht erstellt werden, und es wurde nichts gespeichert. Beginnen Sie neu.',
   'error.codeFormat': 'Geben Sie die 6 Ziffern aus der E-Mail ein.',
   'error.wrongCode': {
-    one: 'Das ist nicht der gesendete Code. Sie haben noch {count} Versuch.',
-    other: 'Das ist nicht der gesendete Code. Sie haben noch {count} Versuche.',
+    one: 'Das ist nicht der gesendete Code. Verwenden Sie den aus der neuesten E-Mail. Sie haben noch {count} Versuch.',
+    other: 'Das ist nicht der gesendete Code. Verwenden Sie den aus der neuesten E-Mail. Sie haben noch {count} Versuche.',
   },
   'error.lastTry':
     'Das ist nicht der gesendete Code. Das war der letzte Versuch: Beginnen Sie neu, um einen neuen Code zu erhalten.',

@@ -25,12 +25,13 @@ export const en = {
   'code.showPassword': 'Show',
   'code.hidePassword': 'Hide',
   'code.submit': 'Confirm',
-  'code.noMail': 'No mail?',
+  'code.noMail': 'No mail? Check the address: if it does not accept our mail, this page cannot tell you.',
   'code.resend': 'Send the mail again',
   'code.resendIn': 'Possible again in {time}',
   'code.resent': 'Another mail is on its way. Check your spam too.',
   'code.mailDelayed':
     'We have not been able to send the mail yet. We keep trying, so you need not ask again.',
+  'code.elsewhere': 'Already finished in another browser? Then you can close this page.',
   'code.wrongDetails': 'The wrong details?',
   'code.startAgain': 'Start again',
   'code.settingUp': 'Setting up your account. This is taking longer than usual: keep this page open.',
@@ -65,8 +66,8 @@ export const en = {
   'error.notCreated': 'The account could not be created, and nothing was kept. Start again.',
   'error.codeFormat': 'Enter the 6 digits from the mail.',
   'error.wrongCode': {
-    one: 'This is not the code that was sent. You have {count} more try.',
-    other: 'This is not the code that was sent. You have {count} more tries.',
+    one: 'This is not the code that was sent. Use the one in the newest mail. You have {count} more try.',
+    other: 'This is not the code that was sent. Use the one in the newest mail. You have {count} more tries.',
   },
   'error.lastTry':
     'This is not the code that was sent. That was the last try: start again to get a new code.',

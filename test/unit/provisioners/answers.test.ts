@@ -50,3 +50,14 @@ test.each([
     { field: 'secrets.password', code: 'weak', message: shown },
   ]);
 });
+
+test.each([
+  ['weak', 'weak', 'weak'],
+  ['password', 'password_contains_name', 'password_contains_name'],
+  ['username', 'weak', 'weak'],
+  ['correcthorsebattery', 'correcthorsebattery', 'invalid'],
+  ['Tr0ub4dor&3', 'Tr0ub4dor&3', '***'],
+])('with the password %j, the code %j is shown as %j, and the field is kept', (password, code, shown) => {
+  const error = { field: 'keys.username', code, message: 'No.' };
+  expect(presentable([error], { password })).toEqual([{ ...error, code: shown }]);
+});
