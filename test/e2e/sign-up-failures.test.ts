@@ -161,13 +161,12 @@ test('after starting again, an old code and an old or used link each say what to
 });
 
 test('the page owns up to what it keeps from a stranger: a refused address, and another browser', async () => {
-  const { page } = await begin('twin');
+  const { page, code } = await begin('twin');
   await shows(page, 'if it does not accept our mail, this page cannot tell you');
   const german = await (await newDevice('de'))(start);
   await submit(german, { 'E-Mail': 'twin@example.com', Benutzername: 'twin' });
   await shows(german, 'Falls sie unsere E-Mail nicht annimmt');
   await shows(german, 'Schon in einem anderen Browser abgeschlossen?');
-  const { code } = await mailbox.next('twin@example.com');
   await submit(german, { '6-stelliger Code': code, 'Passwort wählen': 'first password' });
   await german.getByRole('heading', { name: 'Sie sind registriert' }).waitFor();
 

@@ -27,7 +27,8 @@ export const de: typeof en = {
   'code.showPassword': 'Anzeigen',
   'code.hidePassword': 'Verbergen',
   'code.submit': 'Bestätigen',
-  'code.noMail': 'Keine E-Mail? Prüfen Sie die Adresse: Falls sie unsere E-Mail nicht annimmt, kann diese Seite das nicht anzeigen.',
+  'code.noMail':
+    'Keine E-Mail? Prüfen Sie die Adresse: Falls sie unsere E-Mail nicht annimmt, kann diese Seite das nicht anzeigen.',
   'code.resend': 'Erneut senden',
   'code.resendIn': 'Wartezeit: {time}',
   'code.resent': 'Eine weitere E-Mail ist unterwegs. Sehen Sie auch im Spam-Ordner nach.',
@@ -74,7 +75,8 @@ export const de: typeof en = {
   'error.codeFormat': 'Geben Sie die 6 Ziffern aus der E-Mail ein.',
   'error.wrongCode': {
     one: 'Das ist nicht der gesendete Code. Verwenden Sie den aus der neuesten E-Mail. Sie haben noch {count} Versuch.',
-    other: 'Das ist nicht der gesendete Code. Verwenden Sie den aus der neuesten E-Mail. Sie haben noch {count} Versuche.',
+    other:
+      'Das ist nicht der gesendete Code. Verwenden Sie den aus der neuesten E-Mail. Sie haben noch {count} Versuche.',
   },
   'error.lastTry':
     'Das ist nicht der gesendete Code. Das war der letzte Versuch: Beginnen Sie neu, um einen neuen Code zu erhalten.',

@@ -28,6 +28,10 @@ interface Tab {
   ids?: string[];
   code?: string;
   resentAt?: number;
+  /** The confirmation that the page is waiting for, by which it can ask for the answer after a reload. */
+  unanswered?: { id: string; code: string; key: string };
+  /** A password was sent while an earlier confirmation was under way. */
+  isSecondPassword?: boolean;
   done?: Done;
 }
 
@@ -78,6 +82,15 @@ export async function readProgress(id: string): Promise<Body> {
     all.find(({ status }) => status === one),
   );
   return furthest.find(Boolean) ?? all[0] ?? {};
+}
+
+/** Repeats a confirmation that a reload cut off. It has no password, so it can only get the first request's answer. */
+export async function readMissedRefusal(): Promise<Body | undefined> {
+  const { unanswered } = tab();
+  if (!unanswered) return undefined;
+  const { id, code, key } = unanswered;
+  const { body } = await request('POST', `sign-ups/${id}/confirm`, { code }, { 'Idempotency-Key': key });
+  return body.code === 'provision_refused' ? body : undefined;
 }
 
 /** Only this tab's own: a mail scanner that opens the link may press every button. Returns a refusal, if there is one. */

@@ -1,6 +1,18 @@
-import { attemptId, readProgress, tab } from './attempts.ts';
-import { code, confirmation, isBusy, setAlert, setStatus, show, showDone, showFailure } from './steps.ts';
-import { find, say } from './texts.ts';
+import { attemptId, keep, readMissedRefusal, readProgress, tab } from './attempts.ts';
+import {
+  code,
+  confirmation,
+  isBusy,
+  isSaying,
+  password,
+  setAlert,
+  setStatus,
+  show,
+  showDone,
+  showFailure,
+  showRefusal,
+} from './steps.ts';
+import { say } from './texts.ts';
 
 /** How often to ask whether the sign-up has gone on elsewhere, and how often while it is under way. */
 const FOLLOW_MS = 10_000;
@@ -8,6 +20,9 @@ const FOLLOW_CLOSELY_MS = 3000;
 
 let followTimer: number | undefined;
 let wasUnderWay = false;
+let hasHeard = false;
+
+export const isBeingConfirmed = () => wasUnderWay;
 
 function followIn(ms: number) {
   clearTimeout(followTimer);
@@ -17,31 +32,37 @@ function followIn(ms: number) {
 /** Shows what has become of the sign-up: another tab or device may have confirmed it, or this tab before a reload. */
 export async function follow() {
   const id = attemptId();
-  // A tab that was only opened by the link asks nothing until somebody types.
-  const isFollowed = () =>
-    id === attemptId() && history.state !== null && !tab().done && !isBusy(confirmation);
+  // A tab that was only opened by the link asks once, and then no more until somebody types.
+  const isWanted = () => history.state !== null || !hasHeard || wasUnderWay;
+  const isFollowed = () => id === attemptId() && isWanted() && !tab().done && !isBusy(confirmation);
   const { status, mailDelayed } = id && isFollowed() && !document.hidden ? await readProgress(id) : {};
+  const missed = password && status === 'waiting' && isFollowed() ? await readMissedRefusal() : undefined;
   const isUnderWay = status === 'confirming' || status === 'failing';
   followIn(isUnderWay ? FOLLOW_CLOSELY_MS : FOLLOW_MS);
   if (!status || !isFollowed()) return;
 
-  if (status === 'confirmed') showDone({ keys: tab().keys, isFirstPassword: true });
+  const isFirstPassword = Boolean(password?.value) || tab().isSecondPassword;
+  if (status === 'confirmed') showDone({ keys: tab().keys, isFirstPassword });
   else if (status === 'failing' || status === 'failed') showFailure({ isUndone: status === 'failed' });
   else {
     show(confirmation, code);
     if (status === 'confirming') setStatus(confirmation, say('code.settingUp'));
     else if (mailDelayed) setStatus(confirmation, say('code.mailDelayed'));
-    else if (find(confirmation, '.waiting').textContent !== say('code.resent')) setStatus(confirmation, '');
+    else if (!isSaying(confirmation, 'code.resent')) setStatus(confirmation, '');
     if (status === 'ended') setAlert(confirmation, say('error.ended'));
-    // Its password was refused, and the reason went to the page that sent it.
-    if (status === 'waiting' && wasUnderWay) setAlert(confirmation, say('code.notFinished'));
+    if (missed) showRefusal(confirmation, missed);
+    // Its password was refused, and only the tab that sent it may learn why.
+    else if (status === 'waiting' && wasUnderWay) setAlert(confirmation, say('code.notFinished'));
+    if (status === 'waiting' && tab().unanswered) keep({ unanswered: undefined });
   }
   wasUnderWay = isUnderWay;
+  hasHeard = true;
 }
 
 export const followSoon = () => followIn(FOLLOW_CLOSELY_MS);
 
 export function startFollowing() {
   wasUnderWay = false;
+  hasHeard = false;
   return follow();
 }

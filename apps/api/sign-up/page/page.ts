@@ -10,8 +10,8 @@ import {
   type Typed,
 } from './attempts.ts';
 import { check, note, typeOf, watch } from './fields.ts';
-import { follow, followSoon, startFollowing } from './follow.ts';
-import { write, type Body } from './requests.ts';
+import { follow, followSoon, isBeingConfirmed, startFollowing } from './follow.ts';
+import { keyFor, write, type Body } from './requests.ts';
 import {
   byId,
   code,
@@ -21,6 +21,7 @@ import {
   failed,
   inputs,
   isBusy,
+  isSaying,
   onward,
   password,
   setAlert,
@@ -84,9 +85,10 @@ async function signUp() {
 }
 
 async function sendAgain() {
+  const isDelayed = isSaying(confirmation, 'code.mailDelayed');
   if (byId('resend').ariaDisabled === 'true' || !(await askForMail(confirmation, tab().keys))) return;
   keep({ resentAt: Date.now() });
-  setStatus(confirmation, say('code.resent'));
+  setStatus(confirmation, say(isDelayed ? 'code.mailDelayed' : 'code.resent'));
   code.focus();
   countDown();
   followSoon();
@@ -111,9 +113,14 @@ async function confirmCode() {
     if (failing) showFailure({ isUndone: false });
     else setStatus(confirmation, say('code.settingUp'));
   };
-  const { status, body } = await whileBusy(confirmation, () =>
-    write(`sign-ups/${attemptId() ?? ''}/confirm`, asked, onWait),
-  );
+  const id = attemptId() ?? '';
+  const path = `sign-ups/${id}/confirm`;
+  keep({
+    unanswered: { id, code: asked.code, key: keyFor(path, asked) },
+    isSecondPassword: isBeingConfirmed(),
+  });
+  const { status, body } = await whileBusy(confirmation, () => write(path, asked, onWait));
+  keep({ unanswered: undefined });
   if (status !== 201) {
     showUnconfirmed(status, body);
     return;

@@ -75,12 +75,17 @@ const unsettled = new Map<string, string>();
 // randomUUID is missing on pages that are not served over HTTPS.
 const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join('-');
 
-/** Repeats a write until it has an outcome, giving `onWait` each answer meanwhile. */
-export async function write(path: string, body: object, onWait: (body: Body) => void): Promise<Answer> {
+/** The Idempotency-Key under which `write` sends this. */
+export function keyFor(path: string, body: object) {
   const asked = JSON.stringify([path, body]);
   const key = unsettled.get(asked) ?? newKey();
   unsettled.set(asked, key);
-  const headers = { 'Idempotency-Key': key, Prefer: `wait=${WAIT_SECONDS}` };
+  return key;
+}
+
+/** Repeats a write until it has an outcome, giving `onWait` each answer meanwhile. */
+export async function write(path: string, body: object, onWait: (body: Body) => void): Promise<Answer> {
+  const headers = { 'Idempotency-Key': keyFor(path, body), Prefer: `wait=${WAIT_SECONDS}` };
 
   for (let failures = 0, accepted = false; ;) {
     const answer = await request('POST', path, body, headers);
@@ -91,7 +96,7 @@ export async function write(path: string, body: object, onWait: (body: Body) => 
     if (failures > MAX_FAILURES) return answer;
     if (status === 429 && !accepted) return answer;
     if (!failed && status !== 202 && status !== 429) {
-      unsettled.delete(asked);
+      unsettled.delete(JSON.stringify([path, body]));
       return answer;
     }
     onWait(answer.body);

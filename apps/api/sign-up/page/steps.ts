@@ -29,6 +29,9 @@ function announce(region: HTMLElement, text: string) {
 export const setAlert = (form: HTMLElement, text: string) => announce(find(form, '.alert'), text);
 export const setStatus = (step: HTMLElement, text: string) => announce(find(step, '[role=status]'), text);
 
+export const isSaying = (step: HTMLElement, id: string) =>
+  find(step, '[role=status]').textContent === say(id);
+
 export const isBusy = (form: HTMLElement) => form.classList.contains('busy');
 
 /** Not `disabled`, which would drop the keyboard's focus. */
@@ -75,7 +78,7 @@ export function showFailure({ isUndone }: { isUndone: boolean }) {
 }
 
 export function showDone({ keys, isFirstPassword }: Done) {
-  keep({ done: { keys, isFirstPassword }, code: undefined });
+  keep({ done: { keys, isFirstPassword }, code: undefined, unanswered: undefined });
   const rows = inputs.flatMap((input) => {
     const value = keys?.[typeOf(input)];
     if (typeof value !== 'string') return [];
