@@ -189,7 +189,7 @@ describe('search', () => {
     await shows('That spelling is another key.', dialog());
     await audit('give');
     await type('Spelled as', 'mira');
-    await shows('Set aside a retention');
+    await shows('Was allowed to set aside a retention');
     expect(await fact(card('username'), 'Former owners')).toContain('u-1042');
     expect(await read(heir.id)).toMatchObject({ keys: { username: { value: 'mira' } } });
     await search('u-1042');

@@ -47,7 +47,7 @@ export const reinstate = (account: Account) => (
   <Ask
     label="Reinstate"
     title={<>Reinstate the account {nameOf(account)}?</>}
-    consequence={`Every system is told to give its access back.${account.closesAt ? ' Its closure is called off.' : ''}`}
+    consequence={`Every system is told to give its access back.${account.closesAt ? ' Its closure is called off. If it was suspended before that was planned, that suspension ends too.' : ''}`}
     fields={<Reason />}
     run={async (answers) => {
       await done(dibs.accounts.reinstate(account.id, reasonIn(answers), { ifVersion: account.version }));

@@ -138,7 +138,11 @@ async function confirm(pair: Pair, answers: FormData) {
   const { keys, verified, moved, unvouched, left } = planMerge(pair, answers);
   const hasChange = Object.keys(keys).length > 0;
   if (!hasChange && !pair.isOpen)
-    throw new Mishap('Choose a key to move. The other account is closed already.');
+    throw new Mishap(
+      findCandidates(pair).length > 0
+        ? 'Choose a key to move. The other account is closed already.'
+        : 'The closed account shows no keys. If its closure is waiting for a system, merge again once it has finished.',
+    );
   // Before anything is closed. That the other account has the keys is the one obstacle to expect.
   const { errors } = await dibs.check({ accountId: into.id, keys, override });
   const broken = errors.filter(({ code }) => code !== 'taken');

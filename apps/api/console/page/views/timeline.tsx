@@ -87,7 +87,7 @@ function entry({ id, type, timestamp, data }: DibsEvent) {
       )}
       {listed('Keys:', namesIn(data.keyTypes))}
       {listed(
-        'Set aside',
+        'Was allowed to set aside',
         namesIn(data.override)
           .filter(isOverride)
           .map((code) => OVERRIDES[code]),
