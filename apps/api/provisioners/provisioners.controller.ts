@@ -10,7 +10,7 @@ import { findWaitingFor } from '../../../libs/store/calls.ts';
 import { findLatestComparison } from '../../../libs/store/comparisons.ts';
 import { countLinks, findSyncError, measureLag } from '../../../libs/store/links.ts';
 import { callerOf, Needs } from '../http/api-keys.ts';
-import { Documented } from '../http/openapi.ts';
+import { Documented, Refuses } from '../http/openapi.ts';
 import { pageOf, type Page } from '../http/page.ts';
 import { Rejection } from '../http/problem.ts';
 import { replyTo } from '../http/reply.ts';
@@ -54,6 +54,7 @@ export class ProvisionersController {
   @HttpCode(200)
   @Needs('admin')
   @Documented('Abandon every operation that waits for a provisioner', 200, abandonedSchema)
+  @Refuses(404)
   async abandonAllWaiting(
     @Param('name') name: string,
     @Body({ schema: abandonBody }) { reason }: AbandonBody,

@@ -44,7 +44,7 @@ export class SyncsController {
   @Needs('admin')
   @Documented("Compare a provisioner's users with the accounts, and repair them if asked", 202, syncSchema)
   @Repeatable()
-  @Refuses(409)
+  @Refuses(404, 409)
   startSync(
     @Param('name') name: string,
     @Body({ schema: comparisonOptions.default({}) }) options: ComparisonOptions,
