@@ -1,10 +1,12 @@
 // Sign-ups wait out an outage. The provisioner then returns with little capacity, which careless retries would use up.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expectStatus, forCalls, measure } from './load.ts';
+import { expectStatus, forCalls, measure, Sample } from './load.ts';
 import { printFigure, printTarget } from './report.ts';
 import { oneKey, type Rig } from './rig.ts';
 
 const SIGN_UPS = 600;
+/** They do not wait for their sign-ups, so more of them would only overload Dibs. */
+const CLIENTS = 2;
 const CALLS_A_SECOND = 5;
 const WORK_SECONDS = SIGN_UPS / CALLS_A_SECOND;
 /** After the last sign-up, and long enough for every retry to reach its longest wait. */
@@ -38,6 +40,8 @@ async function recover(rig: Rig, workers: number) {
   await measure(
     () => expectStatus(202, call('/v1/accounts', oneKey(), { Prefer: 'wait=0' })),
     forCalls(SIGN_UPS),
+    new Sample(),
+    CLIENTS,
   );
   system.calls = 0;
   await sleep(OUTAGE_SECONDS * 1000);
