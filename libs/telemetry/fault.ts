@@ -56,8 +56,11 @@ export function databaseFault(error: unknown): Fault {
 /** Kept beside the fault and not in it, where a logger might find it. */
 const serverErrors = new WeakMap<Fault, pg.DatabaseError>();
 
+/** Not the driver's own type, which users of this package's types would then have to install. */
+type ServerError = Error & { code?: string };
+
 /** What PostgreSQL itself said, which may quote the statement's values. */
-export const serverErrorOf = (error: unknown) =>
+export const serverErrorOf = (error: unknown): ServerError | undefined =>
   error instanceof Fault ? serverErrors.get(error) : undefined;
 
 /** Matched against the driver's code and message. */
