@@ -1,23 +1,17 @@
 import { isAcknowledged, isBinding, isFinal } from './checker/answers.ts';
 import type { Write } from './checker/history.ts';
+import { findUnproven, kindOf } from './kinds.ts';
 import type { Run } from './run.ts';
 
 /** About half succeed. A Dibs that refused nearly everything would break no promise, and prove nothing. */
 const MIN_SUCCESS_PERCENT = 15;
-const BASIC = ['create', 'change', 'close', 'reserve'];
-const MUST_SUCCEED = {
-  basic: BASIC,
-  all: [...BASIC, 'erase', 'move', 'transfer', 'restore', 'confirm', 'import'],
-};
 
 /** Why a run without violations would be no evidence. */
 export function findGaps({ options, features = 'basic', strikes, unseen = [], history }: Run): string[] {
   const { writes, lookUps, explanations } = history;
   const succeeded = writes.filter(isAcknowledged);
   const hits = strikes.filter(({ hit }) => hit).length;
-  const gaps = MUST_SUCCEED[features]
-    .filter((kind) => !succeeded.some((write) => kindOf(write) === kind))
-    .map((kind) => `No ${kind} succeeded`);
+  const gaps = findUnproven(writes, features).map((kind) => `No ${kind} succeeded`);
   if (succeeded.length * 100 < writes.length * MIN_SUCCESS_PERCENT) {
     gaps.push(`Only ${succeeded.length} of ${writes.length} writes succeeded`);
   }
@@ -58,11 +52,6 @@ export function describeRun({ options, seconds, strikes, recorded, provisioner, 
     `Provisioners: ${provisioner.calls} calls, of which ${provisioner.errors} failed, ${refused.length} were ` +
       `refused, ${provisioner.repeats} were repeats and ${provisioner.afterUndo} came after their undo`,
   ].join('\n\n');
-}
-
-function kindOf({ intent: { kind, override, scope } }: Write): string {
-  if (override) return 'transfer';
-  return kind === 'change' && scope ? 'move' : kind;
 }
 
 function outcomeOf(write: Write): string {

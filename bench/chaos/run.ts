@@ -6,6 +6,7 @@ import { Clients } from './clients.ts';
 import { startCluster, type Cluster, type Layout } from './cluster.ts';
 import { FAULTS, Saboteur } from './faults.ts';
 import { importRows } from './imports.ts';
+import { findUnproven } from './kinds.ts';
 import { poolOf, RESERVATION_SECONDS, RETENTION_MS, type Features } from './pool.ts';
 import { searchFiles } from './search.ts';
 import type { Provisioners } from './provisioners.ts';
@@ -42,6 +43,8 @@ type Fault = [kind: string, strike: (saboteur: Saboteur) => Promise<boolean>];
 const TRIES_PER_FAULT = 3;
 const WRITES_AFTER_LAST_FAULT = 50;
 const WRITES_PER_IMPORT = 800;
+/** A short run on a slow machine may see no transfer succeed. It then goes on, to at most this many times its writes. */
+const MAX_OVERRUN = 4;
 
 export async function runChaos(stack: Stack, options: Options, say: (line: string) => void): Promise<Run> {
   const { upgradeFrom, operations } = options;
@@ -59,7 +62,9 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
   const seconds = () => Math.round((Date.now() - startedAt) / 1000);
 
   let isSabotaging = true;
-  const goOn = () => isSabotaging || clients.writes.length < operations;
+  const lacksAKind = () =>
+    clients.writes.length < MAX_OVERRUN * operations && findUnproven(clients.writes, features).length > 0;
+  const goOn = () => isSabotaging || clients.writes.length < operations || lacksAKind();
   const reach = async (writes: number) => {
     while (clients.writes.length < writes && goOn()) await sleep(POLL_MS);
     return goOn();
