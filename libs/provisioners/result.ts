@@ -1,11 +1,9 @@
 // Reads what a user's own provisioner says. Whatever does not fit is ignored, so that an endpoint may answer with any body.
 import { z } from 'zod';
-import { isObject, isStorable } from '../model/data.ts';
+import { isObject } from '../model/data.ts';
+import { ref } from '../model/link.ts';
 import { violationSchema, type Violation } from '../model/outcome.ts';
 import { redact, type Secrets } from '../model/secrets.ts';
-
-/** Longer than any system's ids, an LDAP name included. */
-const MAX_REF_LENGTH = 1024;
 
 /** A refusal is stored and shown, so it is kept to what a form can use. */
 const MAX_ERRORS = 20;
@@ -16,10 +14,7 @@ const IDENTIFIER = /^[a-z][a-z_.]{0,31}$/;
 /** An identifier may contain a secret up to this length by chance. A longer one has been quoted. */
 const LONGEST_WORD = 12;
 
-export const refSchema = z.union([
-  z.string().min(1).max(MAX_REF_LENGTH).refine(isStorable),
-  z.int().transform(String),
-]);
+export const refSchema = z.union([ref, z.int().transform(String)]);
 
 export function readRef(result: unknown): string | undefined {
   return isObject(result) ? refSchema.safeParse(result.ref).data : undefined;

@@ -1,8 +1,9 @@
 // Gathers what Dibs knows about a page of listed users, in a few statements for the whole page.
+import { nameOf } from '../bulk/candidate.ts';
 import type { ListedUser } from '../client/resources.ts';
 import type { Config } from '../config/config.ts';
 import type { Comparison } from '../model/comparison.ts';
-import { keyDigest, type Digest, type KeyRef } from '../model/key.ts';
+import { keyDigest, type Digest } from '../model/key.ts';
 import { readKeys } from '../model/read-keys.ts';
 import type { Evidence } from '../model/situations.ts';
 import type { Sql } from '../store/database.ts';
@@ -42,7 +43,6 @@ async function lookFurther(
   comparison: Comparison,
   unlinked: Evidence[],
 ): Promise<Gathered[]> {
-  const nameOf = ({ type, scope, key }: KeyRef) => `${type}\0${scope}\0${key}`;
   const keysOfEach = unlinked.map(({ user }) => readUserKeys(config, user));
   const origins = await findOrigins(
     db,
