@@ -48,7 +48,12 @@ function checkClientAlone() {
 function checkLinks() {
   const installed = join(folder, 'node_modules/dibs');
   const pages = fs.readdirSync(join(installed, 'docs')).filter((name) => name.endsWith('.md'));
-  for (const page of ['README.md', 'CONTRIBUTING.md', ...pages.map((name) => `docs/${name}`)]) {
+  for (const page of [
+    'README.md',
+    'CHANGELOG.md',
+    'CONTRIBUTING.md',
+    ...pages.map((name) => `docs/${name}`),
+  ]) {
     const text = fs.readFileSync(join(installed, page), 'utf8');
     for (const [, path] of text.matchAll(/\]\((?!https?:)([^)#]+)/g)) {
       assert(

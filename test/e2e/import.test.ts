@@ -86,7 +86,7 @@ describe('importing', () => {
     expect((await dibs.owner('email', 'proven@example.com')).id).toBe('owner');
   });
 
-  test("finds and removes stored secrets by the manual's steps", async () => {
+  test("finds and removes stored secrets by the changelog's steps", async () => {
     const data = {
       'Password (required)': 'hunter2',
       meta: [{ meta_key: 'token', meta_value: 'hunter2' }],
@@ -102,7 +102,7 @@ describe('importing', () => {
       const findSecrets = async () =>
         (await importFile((await home.cli('export')).stdout, ['--dry-run'], home)).summary;
       expect((await findSecrets()).dropped).toEqual(['data.Password (required)', 'data.meta.token']);
-      const manual = await readFile(new URL('../../docs/import.md', import.meta.url), 'utf8');
+      const manual = await readFile(new URL('../../CHANGELOG.md', import.meta.url), 'utf8');
       await home.sql(/```sql(.*?)```/s.exec(manual)[1]);
       expect(await findSecrets()).toMatchObject({ dropped: [], data: ['data.a'] });
     } finally {
