@@ -9,6 +9,7 @@ const FLOORS = [
   'workflows',
   'activities',
   'libs/operations',
+  'libs/transactions',
   'libs/registry',
   'libs/provisioners',
   'libs/bulk',

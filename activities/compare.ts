@@ -13,7 +13,7 @@ import {
   type Verdict,
 } from '../libs/model/situations.ts';
 import type { Services } from '../libs/operations/services.ts';
-import type { Callers } from '../libs/provisioners/callers.ts';
+import type { Gateways } from '../libs/provisioners/gateway.ts';
 import { gatherEvidence, type Gathered } from '../libs/registry/evidence.ts';
 import { belongs } from '../libs/registry/provisioning.ts';
 import {
@@ -27,7 +27,7 @@ import { findByIds, findUnseenAccounts } from '../libs/store/evidence.ts';
 import { addComparedUsers, addFindings, disputeRivalMatches } from '../libs/store/findings.ts';
 import { describeFault, Fault } from '../libs/telemetry/fault.ts';
 import type { ComparisonProgress } from '../workflows/contract.ts';
-import { withHeartbeat } from './heartbeat.ts';
+import { withHeartbeat } from './context.ts';
 import { READS_AT_ONCE, repairSome } from './repair.ts';
 
 /** After this a step returns its counts, for the Web UI, and the next one goes on. */
@@ -35,7 +35,7 @@ const STEP_MS = 20_000;
 const COUNT_EVERY_MS = 2000;
 const ACCOUNTS_PER_PAGE = 1000;
 
-export function compareActivities(services: Services, callers: Callers) {
+export function compareActivities(services: Services, gateways: Gateways) {
   const { db, config } = services;
 
   function subjectOf({ provisioner: name }: Comparison): Subject {
@@ -60,10 +60,10 @@ export function compareActivities(services: Services, callers: Callers) {
 
   /** Yields the comparison after each page of users, and nothing if it has ended. */
   async function* compareUsers(start: Comparison) {
-    const caller = callers.get(start.provisioner);
+    const gateway = gateways.get(start.provisioner);
     const subject = subjectOf(start);
     const list = (after?: string): Promise<UserPage> =>
-      caller.canList ? caller.list(after) : Promise.resolve({ items: [] });
+      gateway.canList ? gateway.list(after) : Promise.resolve({ items: [] });
     let coming = list(start.cursor ?? undefined);
 
     for (let comparison: Comparison | undefined = start; comparison; yield comparison) {
@@ -103,15 +103,15 @@ export function compareActivities(services: Services, callers: Callers) {
 
   /** Yields the comparison after each page of accounts. At their end it finishes, brakes, or goes on to the repairs. */
   async function* compareAccounts(start: Comparison) {
-    const caller = callers.get(start.provisioner);
+    const gateway = gateways.get(start.provisioner);
     const subject = subjectOf(start);
 
     async function judge(compared: ComparedAccount) {
       const { id: accountId, version, refs } = compared.account;
-      const situation = judgeAccount(compared, subject, caller.canList);
+      const situation = judgeAccount(compared, subject, gateway.canList);
       const ref = situation === 'missing' ? refs?.[subject.name] : undefined;
       // A listing can skip a user while others come and go.
-      const isThere = ref !== undefined && caller.canFind && (await caller.find(ref));
+      const isThere = ref !== undefined && gateway.canFind && (await gateway.find(ref));
       return { situation: isThere ? 'passed_over' : situation, accountId, version, ref };
     }
 
@@ -154,7 +154,7 @@ export function compareActivities(services: Services, callers: Callers) {
       const steps = {
         users: compareUsers,
         accounts: compareAccounts,
-        repairs: (from: Comparison) => repairSome(services, callers, from),
+        repairs: (from: Comparison) => repairSome(services, gateways, from),
       };
       const endsAt = Date.now() + STEP_MS;
       let countedAt = Date.now();

@@ -1,29 +1,29 @@
 import { activityInfo, ApplicationFailure } from '@temporalio/activity';
 import type { Step } from '../libs/model/operation.ts';
 import type { Services } from '../libs/operations/services.ts';
-import type { Callers } from '../libs/provisioners/callers.ts';
-import { noteFault } from '../libs/store/operation-states.ts';
-import { findTraceparent } from '../libs/store/traceparents.ts';
+import type { Gateways } from '../libs/provisioners/gateway.ts';
+import { findTraceparent, noteFault } from '../libs/store/operation-states.ts';
 import { describeFault } from '../libs/telemetry/fault.ts';
 import { inSpan, isTracing } from '../libs/telemetry/tracing.ts';
 import { cleanupActivities } from './cleanup.ts';
-import { closeActivities } from './close.ts';
-import { commitActivities } from './commit.ts';
 import { compareActivities } from './compare.ts';
+import { servingRunsOf01 } from './earlier-releases.ts';
+import { closeActivities, commitActivities, undoActivities } from './endings.ts';
+import { keyActivities } from './keys.ts';
 import { linkActivities } from './links.ts';
 import { mailActivities } from './mail.ts';
 import { provisionActivities } from './provision.ts';
-import { reserveActivities } from './reserve.ts';
-import { tellActivities } from './tell.ts';
-import { undoActivities } from './undo.ts';
+import { undoOrDeleteActivities } from './undo-or-delete.ts';
 import { webhookActivities } from './webhooks.ts';
 
-const allActivities = (services: Services, callers: Callers) => ({
-  ...reserveActivities(services),
-  ...provisionActivities(services, callers),
-  ...tellActivities(services, callers),
-  ...linkActivities(services, callers),
-  ...compareActivities(services, callers),
+const allActivities = (services: Services, gateways: Gateways) => ({
+  ...keyActivities(services),
+  ...servingRunsOf01(services, gateways, {
+    ...provisionActivities(services, gateways),
+    ...undoOrDeleteActivities(services, gateways),
+  }),
+  ...linkActivities(services, gateways),
+  ...compareActivities(services, gateways),
   ...commitActivities(services),
   ...closeActivities(services),
   ...undoActivities(services),
@@ -73,7 +73,7 @@ async function inOperationsTrace(
 }
 
 /** Whatever an activity throws reaches Temporal, the log and the operation's row as a cause that quotes nothing. */
-export function createActivities(services: Services, callers: Callers): Record<string, Activity> {
+export function createActivities(services: Services, gateways: Gateways): Record<string, Activity> {
   const guard = (name: string, activity: Activity): Activity => {
     return async (...args) => {
       try {
@@ -95,6 +95,6 @@ export function createActivities(services: Services, callers: Callers): Record<s
       }
     };
   };
-  const entries = Object.entries<Activity>(allActivities(services, callers));
+  const entries = Object.entries<Activity>(allActivities(services, gateways));
   return Object.fromEntries(entries.map(([name, activity]) => [name, guard(name, activity)]));
 }

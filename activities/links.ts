@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cancellationSignal } from '@temporalio/activity';
 import type { Services } from '../libs/operations/services.ts';
-import type { Callers } from '../libs/provisioners/callers.ts';
+import type { Gateways } from '../libs/provisioners/gateway.ts';
 import { endTurn, findSyncError, takeDueTurn, type Turn } from '../libs/store/links.ts';
 import { Fault } from '../libs/telemetry/fault.ts';
-import { withHeartbeat } from './heartbeat.ts';
+import { withHeartbeat } from './context.ts';
 import { syncOnce } from './sync.ts';
 
 /** Enough that one slow call holds up no other, and too few to crowd out live writes, here or at the provisioner. */
@@ -16,12 +16,12 @@ const LOOK_EVERY_MS = 250;
 /** A provisioner that is down is not sent its whole backlog in a rush. */
 const PAUSE_AFTER_FAILURE_MS = 500;
 
-export function linkActivities(services: Services, callers: Callers) {
+export function linkActivities(services: Services, gateways: Gateways) {
   const { db } = services;
 
   /** True unless the provisioner failed or refused. */
   async function sync(turn: Turn): Promise<boolean> {
-    const cause = await syncOnce(services, callers.get(turn.provisioner), turn).finally(() =>
+    const cause = await syncOnce(services, gateways.get(turn.provisioner), turn).finally(() =>
       endTurn(db, turn),
     );
     if (cause) await sleep(PAUSE_AFTER_FAILURE_MS);
@@ -29,7 +29,7 @@ export function linkActivities(services: Services, callers: Callers) {
   }
 
   async function syncDue(provisioner: string): Promise<number> {
-    const { turnMs: ms } = callers.get(provisioner);
+    const { turnMs: ms } = gateways.get(provisioner);
     const endsAt = Date.now() + BATCH_MS;
     const running = new Set<Promise<unknown>>();
     let synced = 0;

@@ -3,18 +3,24 @@ import { Texts } from '../libs/config/texts/texts.ts';
 import { writeLetter, type News } from '../libs/mail/letters.ts';
 import { MAIL_NOT_SET_UP } from '../libs/mail/mailer.ts';
 import { findObstacle } from '../libs/model/claim.ts';
-import { readKeys, type ReadKey } from '../libs/model/read-keys.ts';
+import type { ReadKey } from '../libs/model/key.ts';
+import { readKeys } from '../libs/model/read-keys.ts';
 import type { TypedDraft, Verification } from '../libs/model/verification.ts';
 import type { Services } from '../libs/operations/services.ts';
 import { codeOf } from '../libs/registry/code.ts';
 import { findHold } from '../libs/registry/holds.ts';
-import { MailLimit } from '../libs/registry/mail-limit.ts';
 import { findOpenAccount } from '../libs/store/accounts.ts';
 import { findRivalClaims } from '../libs/store/claims.ts';
-import { findSharingCode, findStartedBy, isVerified, setMailDelayed } from '../libs/store/verifications.ts';
+import {
+  findSharingCode,
+  findVerificationStartedBy,
+  isVerified,
+  setMailDelayed,
+} from '../libs/store/verifications.ts';
 import { Fault } from '../libs/telemetry/fault.ts';
+import { MailLimit } from '../libs/transactions/mail-limit.ts';
 import type { Mailed } from '../workflows/contract.ts';
-import { withHeartbeat } from './heartbeat.ts';
+import { withHeartbeat } from './context.ts';
 
 /**
  * Only ASCII is used as typed. Anything else may lead to another mailbox than the key's, which is what gets verified:
@@ -41,12 +47,12 @@ export function mailActivities({ db, config, digest, mailer }: Services) {
     return hold && { kind: 'unavailable', reservedSeconds: hold.secondsLeft };
   }
 
-  /** Returns nothing if the attempt's account has been closed. */
+  /** Returns nothing if the verification's account has been closed. */
   async function compose(
-    attempt: Verification,
+    verification: Verification,
     draft: TypedDraft,
   ): Promise<Omit<VerificationMail, 'id'> | undefined> {
-    const { id, channel, accountId, secondsLeft } = attempt;
+    const { id, channel, accountId, secondsLeft } = verification;
     const { keys, scope, emailType, data = {} } = draft;
     const account = accountId ? await findOpenAccount(db, accountId) : undefined;
     if (accountId && !account) return undefined;
@@ -55,7 +61,10 @@ export function mailActivities({ db, config, digest, mailer }: Services) {
     if (!email) throw new Fault(`This worker's configuration cannot read the key ${emailType}`);
 
     const publicUrl = channel === 'public' ? config.signUp?.publicUrl : undefined;
-    const code = { code: codeOf(attempt.codeFrom, digest), link: publicUrl && `${publicUrl}/sign-up#${id}` };
+    const code = {
+      code: codeOf(verification.codeFrom, digest),
+      link: publicUrl && `${publicUrl}/sign-up#${id}`,
+    };
     const others = valid.filter((key) => key !== email);
     const badNews = channel === 'public' ? await findBadNews(email) : undefined;
     const news = badNews ?? { kind: 'code', ...code, secondsLeft, others };
@@ -68,37 +77,43 @@ export function mailActivities({ db, config, digest, mailer }: Services) {
       locale: draft.locale ?? texts.locale,
       keys,
       data,
-      expiresAt: attempt.expiresAt.toISOString(),
+      expiresAt: verification.expiresAt.toISOString(),
       ...writeLetter(texts, news),
     };
   }
 
   /** Whoever pressed "Send the mail again" throughout an outage gets one mail afterwards: the latest. */
-  async function isSuperseded(attempt: Verification): Promise<boolean> {
-    if (attempt.channel !== 'public' || !attempt.mailDelayed) return false;
-    const others = await findSharingCode(db, attempt);
-    return others.some(({ draft, expiresAt }) => draft && expiresAt > attempt.expiresAt);
+  async function isSuperseded(verification: Verification): Promise<boolean> {
+    if (verification.channel !== 'public' || !verification.mailDelayed) return false;
+    const others = await findSharingCode(db, verification);
+    return others.some(({ draft, expiresAt }) => draft && expiresAt > verification.expiresAt);
   }
 
-  async function deliver(operationId: string, attempt: Verification, draft: TypedDraft): Promise<Mailed> {
+  async function deliver(
+    operationId: string,
+    verification: Verification,
+    draft: TypedDraft,
+  ): Promise<Mailed> {
     if (!mailer) throw new Fault(MAIL_NOT_SET_UP);
-    const mail = await compose(attempt, draft);
-    if (!mail || (await isSuperseded(attempt))) return 'ended';
-    if (!(await limit.beforeSending(attempt))) throw new Fault('The mailbox has had its mailsPerHour');
+    const mail = await compose(verification, draft);
+    if (!mail || (await isSuperseded(verification))) return 'ended';
+    if (!(await limit.beforeSending(verification))) throw new Fault('The mailbox has had its mailsPerHour');
     return withHeartbeat(mailer({ id: operationId, ...mail }));
   }
 
   return {
     async sendMail(operationId: string): Promise<Mailed> {
-      const attempt = await findStartedBy(db, operationId);
-      if (!attempt?.draft) return 'ended';
-      const mailed = await deliver(operationId, attempt, attempt.draft).catch(async (error: unknown) => {
-        await limit.refund(attempt);
-        if (!attempt.mailDelayed) await setMailDelayed(db, attempt.id, true);
-        throw error;
-      });
+      const verification = await findVerificationStartedBy(db, operationId);
+      if (!verification?.draft) return 'ended';
+      const mailed = await deliver(operationId, verification, verification.draft).catch(
+        async (error: unknown) => {
+          await limit.refund(verification);
+          if (!verification.mailDelayed) await setMailDelayed(db, verification.id, true);
+          throw error;
+        },
+      );
       // A fault here would send the mail twice.
-      if (attempt.mailDelayed) await setMailDelayed(db, attempt.id, false).catch(() => undefined);
+      if (verification.mailDelayed) await setMailDelayed(db, verification.id, false).catch(() => undefined);
       return mailed;
     },
   };

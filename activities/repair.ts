@@ -9,10 +9,8 @@ import { titleOf } from '../libs/config/provisioner.ts';
 import { repairable, type Comparison } from '../libs/model/comparison.ts';
 import { findDifferences } from '../libs/model/differences.ts';
 import { newLink } from '../libs/model/link.ts';
-import { findUnchanged, PASSED_OVER, repairLink } from '../libs/operations/finding-repairs.ts';
-import { editLinks } from '../libs/operations/links.ts';
 import type { Services } from '../libs/operations/services.ts';
-import type { Callers } from '../libs/provisioners/callers.ts';
+import type { Gateways } from '../libs/provisioners/gateway.ts';
 import { findAccount } from '../libs/store/accounts.ts';
 import { advanceComparison, endComparison, findComparison } from '../libs/store/comparisons.ts';
 import { Database } from '../libs/store/database.ts';
@@ -25,6 +23,8 @@ import {
 } from '../libs/store/findings.ts';
 import { endTurn, findSyncError, takeTurn } from '../libs/store/links.ts';
 import { findRefUsers } from '../libs/store/refs.ts';
+import { findUnchanged, PASSED_OVER, repairLink } from '../libs/transactions/comparisons.ts';
+import { alignLinks } from '../libs/transactions/links.ts';
 
 /** Few enough to leave the provisioner, and the database's connections, to live writes. */
 export const READS_AT_ONCE = 3;
@@ -35,10 +35,10 @@ const LOOK_EVERY_MS = 200;
 const STALLED_AFTER_MS = 60_000;
 
 /** Yields the comparison after each page of repairs, and nothing once it has ended. Its cursor is the time of its last progress. */
-export async function* repairSome(services: Services, callers: Callers, start: Comparison) {
+export async function* repairSome(services: Services, gateways: Gateways, start: Comparison) {
   const { db } = services;
   const { id, provisioner: name, options } = start;
-  const repairs = findingRepairs(services, callers, start);
+  const repairs = findingRepairs(services, gateways, start);
 
   for (let comparison: Comparison | undefined = start; comparison; yield comparison) {
     const from: Comparison = comparison;
@@ -69,16 +69,16 @@ export async function* repairSome(services: Services, callers: Callers, start: C
 
 function findingRepairs(
   { db, config, settings }: Services,
-  callers: Callers,
+  gateways: Gateways,
   { provisioner: name }: Comparison,
 ) {
-  const caller = callers.get(name);
+  const gateway = gateways.get(name);
 
   /** Reads the user again, if the provisioner can. Returns nothing if it is no longer as the listing showed it. */
   async function confirm(finding: StoredFinding): Promise<StoredFinding | undefined> {
     const { situation, ref, accountId = '' } = finding;
-    if (ref === undefined || !caller.canFind) return finding;
-    const user = await caller.find(ref);
+    if (ref === undefined || !gateway.canFind) return finding;
+    const user = await gateway.find(ref);
     if (!user || situation === 'missing') return !user && situation === 'missing' ? finding : undefined;
     if (situation === 'orphan') return (user.accountId ?? accountId) === accountId ? finding : undefined;
     if (situation !== 'differs') return isSameUser(user, finding.user) ? { ...finding, user } : undefined;
@@ -89,7 +89,7 @@ function findingRepairs(
   /** The link's turn keeps a restore of the account from creating its user meanwhile. */
   async function removeOrphan(finding: StoredFinding): Promise<Repair> {
     const { accountId = randomUUID(), ref = '' } = finding;
-    const turn = { id: randomUUID(), accountId, provisioner: name, ms: caller.turnMs };
+    const turn = { id: randomUUID(), accountId, provisioner: name, ms: gateway.turnMs };
     if (!(await takeTurn(db, turn, newLink(name, 'remains')))) return PASSED_OVER;
     try {
       const found = await db.transaction((tx) => findUnchanged(tx, finding));
@@ -109,14 +109,14 @@ function findingRepairs(
         state,
       } = found;
       const call = { operationId: randomUUID(), account: { ...account, refs }, erase: state !== 'closed' };
-      const { kind } = await caller.send({ action: 'delete', ...call });
+      const { kind } = await gateway.send({ action: 'delete', ...call });
       if (kind === 'refused') return { outcome: 'left', note: `${titleOf(name)} refused the delete.` };
     } finally {
       await endTurn(db, turn);
-      // Saving them removes the link that the turn made, unless the account exists.
-      await db.transaction((tx) => editLinks(tx, accountId, (links) => links));
+      // This removes the link that the turn made, unless the account exists.
+      await db.transaction((tx) => alignLinks(tx, accountId));
     }
-    const isStillThere = caller.canFind && (await caller.find(ref));
+    const isStillThere = gateway.canFind && (await gateway.find(ref));
     return isStillThere
       ? { outcome: 'left', note: 'The user is still there after its delete.' }
       : { outcome: 'repaired' };
@@ -131,7 +131,7 @@ function findingRepairs(
       const adoption = adoptions[place];
       if (!adoption) continue;
       await db.transaction(async (tx) => {
-        if ('accountId' in adoption) await editLinks(tx, adoption.accountId, (links) => links);
+        if ('accountId' in adoption) await alignLinks(tx, adoption.accountId);
         const repair: Repair =
           'accountId' in adoption
             ? { outcome: 'repaired', ...adoption }

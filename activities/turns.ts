@@ -1,23 +1,39 @@
-// Calls about one account reach one provisioner in order, because sagas and syncs take turns at the link.
+// A saga's call to a provisioner waits twice. First it waits in this worker's line for that provisioner. That comes before
+// the try is counted, so a step that gives up in line has certainly sent nothing. Then it waits for the turn at the
+// account's link, which sagas and syncs share, so that calls about one account arrive in order.
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { activityInfo, cancellationSignal } from '@temporalio/activity';
 import type { ProvisionCall } from '../libs/client/resources.ts';
 import { titleOf } from '../libs/config/provisioner.ts';
 import { plannedLinks } from '../libs/model/link-outcomes.ts';
 import { isOwed, mayHaveUser, newLink, type Link } from '../libs/model/link.ts';
 import type { AccountPlan, PlannedProvisioner } from '../libs/model/plan.ts';
 import type { Services } from '../libs/operations/services.ts';
-import type { Caller, Sender } from '../libs/provisioners/caller.ts';
+import type { Gateway, Sender } from '../libs/provisioners/gateway.ts';
 import { endTurn, takeTurn, type Turn } from '../libs/store/links.ts';
 import { Fault } from '../libs/telemetry/fault.ts';
 import { withOwnRefs } from './refs.ts';
 import { syncOnce } from './sync.ts';
 
+/** After this the step fails, so that the operation and the Web UI show what it waits for. */
+const LINE_PATIENCE_MS = 30_000;
+/** A local activity holds up its workflow task, and a step that 0.1 or 0.2 scheduled has 15 s in all. */
+const BRIEF_LINE_PATIENCE_MS = 500;
 /** A healthy sync is over well within this. After it, the step fails and is retried. */
-const PATIENCE_MS = 2000;
+const TURN_PATIENCE_MS = 2000;
+
 const LOOK_EVERY_MS = 50;
+
 /** An owed undo, and then an owed delete. */
 const MAX_EARLIER_CALLS = 2;
+
+export function inLine<Result>(gateway: Gateway, work: (place: Sender) => Promise<Result>): Promise<Result> {
+  const { attempt, heartbeatTimeoutMs } = activityInfo();
+  const rank = attempt > 1 ? 'retry' : 'first try';
+  const patienceMs = heartbeatTimeoutMs ? LINE_PATIENCE_MS : BRIEF_LINE_PATIENCE_MS;
+  return gateway.inLine({ rank, patienceMs, signal: cancellationSignal() }, work);
+}
 
 /** Gives a call the ref that its operation was `given`, or else the link's, which a sync may have changed since the plan. */
 export type Address = (call: ProvisionCall, given?: string) => Promise<ProvisionCall>;
@@ -25,7 +41,7 @@ export type Address = (call: ProvisionCall, given?: string) => Promise<Provision
 /** Runs a saga's call in the link's turn, after any earlier call that the provisioner is owed. */
 export async function inTurn<Result>(
   services: Services,
-  { turnMs }: Caller,
+  { turnMs }: Gateway,
   sender: Sender,
   plan: AccountPlan,
   planned: PlannedProvisioner,
@@ -63,7 +79,7 @@ export async function inTurn<Result>(
 }
 
 async function awaitTurn({ db }: Services, turn: Turn, blank: Link): Promise<Link> {
-  for (const endsAt = Date.now() + PATIENCE_MS; Date.now() < endsAt;) {
+  for (const endsAt = Date.now() + TURN_PATIENCE_MS; Date.now() < endsAt;) {
     const link = await takeTurn(db, turn, blank);
     if (link) return link;
     await sleep(LOOK_EVERY_MS);

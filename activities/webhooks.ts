@@ -1,15 +1,15 @@
-import type { Webhook } from '../libs/config/webhook.ts';
+import type { Webhook } from '../libs/config/endpoint.ts';
 import type { FeedEvent } from '../libs/model/event.ts';
 import type { Services } from '../libs/operations/services.ts';
-import { signedPost } from '../libs/provisioners/signature.ts';
+import { signedPost } from '../libs/provisioners/http.ts';
 import { readEvents } from '../libs/store/events.ts';
 import {
   advanceCursor,
   endpointId,
   findDelivery,
   isDue,
-  noteSetback,
-  type Setback,
+  noteFailedDelivery,
+  type FailedDelivery,
 } from '../libs/store/webhooks.ts';
 import { systemCause } from '../libs/telemetry/fault.ts';
 
@@ -33,11 +33,11 @@ export const webhookActivities = ({ db, config, digest, log }: Services) => ({
     const endsAt = Date.now() + BATCH_BUDGET_MS;
     let delivered = 0;
     for (const event of await readEvents(db, delivery.position, EVENTS_PER_BATCH)) {
-      const setback = await post(endpoint, event, delivered === 0 ? delivery.failures : 0);
-      if (setback) {
-        await noteSetback(db, id, event.id, setback);
-        log.warn({ endpoint: id, eventId: event.id, ...setback }, 'Event not delivered');
-        return { cause: setback.cause };
+      const failed = await post(endpoint, event, delivered === 0 ? delivery.failures : 0);
+      if (failed) {
+        await noteFailedDelivery(db, id, event.id, failed);
+        log.warn({ endpoint: id, eventId: event.id, ...failed }, 'Event not delivered');
+        return { cause: failed.cause };
       }
       await advanceCursor(db, id, event.id);
       delivered++;
@@ -52,7 +52,7 @@ async function post(
   { url, secret }: Webhook,
   event: FeedEvent,
   failures: number,
-): Promise<Setback | undefined> {
+): Promise<FailedDelivery | undefined> {
   const receiver = `The webhook at ${new URL(url).host}`;
   const backoff = Math.min(2 ** failures, MAX_BACKOFF_SECONDS);
   let response;

@@ -3,8 +3,8 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ListUsers, Sync, SyncOptions } from '../libs/client/resources.ts';
 import { newLink } from '../libs/model/link.ts';
-import { addFirstLinks } from '../libs/operations/links.ts';
 import { Database } from '../libs/store/database.ts';
+import { addFirstLinks } from '../libs/transactions/links.ts';
 import {
   expectStatus,
   forCalls,

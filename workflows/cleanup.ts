@@ -1,6 +1,7 @@
-import { isCancellation, patched } from '@temporalio/workflow';
+import { isCancellation } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.ts';
 import type { CleanupCounts, ScanCounts } from './contract.ts';
+import { beginsWithSweep, closesDueAccounts } from './earlier-releases.ts';
 import { durable } from './steps.ts';
 
 /** Keeps a run short. What is left over waits for the next one. */
@@ -13,7 +14,7 @@ type Sweep = Awaited<ReturnType<Activities['sweep']>>;
 
 /** One step does a batch of every job. A job that has more to do, or that failed, then goes on by itself. */
 export async function cleanUp(): Promise<CleanupCounts> {
-  const swept = patched('sweep') ? await sweep() : {};
+  const swept = beginsWithSweep() ? await sweep() : {};
   const finish = async (job: keyof Sweep, summary: string) => {
     const { count = 0, more = true } = swept[job] ?? {};
     return count + (more ? await inBatches(() => scheduled(summary)[job]()) : 0);
@@ -25,8 +26,7 @@ export async function cleanUp(): Promise<CleanupCounts> {
     finish('forgetOperations', 'Forget old operations'),
     finish('expireVerifications', 'Remove expired verifications'),
     finish('expireRateLimits', 'Remove expired rate limits'),
-    // A run of version 0.2 has no step for this job.
-    swept.closeDue?.more === false || patched('grace')
+    swept.closeDue?.more === false || closesDueAccounts()
       ? finish('closeDue', 'Close accounts whose grace period has ended')
       : Promise.resolve(0),
   ] as const;

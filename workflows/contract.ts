@@ -14,10 +14,10 @@ export const linksWorkflowId = (provisioner: string) => `dibs.links:${provisione
 
 export const comparisonWorkflowId = (provisioner: string, id: string) => `dibs.sync:${provisioner}:${id}`;
 
-/** Named for the operation that started the attempt. The attempt's own id is its caller's secret. */
+/** Named for the operation that started the verification. The verification's own id is its caller's secret. */
 export const mailWorkflowId = (operationId: string) => `dibs.mail:${operationId}`;
 
-export interface KeyId {
+export interface KeyWorkflow {
   type: string;
   /** Which of the operation's keys of that type it is, from 0. */
   nth?: number;
@@ -32,7 +32,7 @@ export interface ProvisionerId {
 export interface OperationInput {
   operationId: string;
   /** In the order they are taken. The first is the workflow's own. */
-  keys: KeyId[];
+  keys: KeyWorkflow[];
   /** In the order they are called. */
   provisioners?: ProvisionerId[];
   /** Set if there is a provisioner. It is all that version 0.1 says or reads of them. */
@@ -48,7 +48,7 @@ export type Failure =
   | { reason: 'cancelled' };
 
 /** `busy`: another operation is taking the key, and may yet fail. */
-export type Reserved = 'reserved' | 'busy' | Failure;
+export type TakeResult = 'reserved' | 'busy' | Failure;
 
 export type OperationResult = { status: 'succeeded' } | { status: 'failed'; failure: Failure };
 
@@ -80,7 +80,7 @@ export interface ScanCounts {
   marked: number;
 }
 
-/** `rejected`: the mail server will never take this recipient. `ended`: the attempt ended first. */
+/** `rejected`: the mail server will never take this recipient. `ended`: the verification ended first. */
 export type Mailed = 'sent' | 'rejected' | 'ended';
 
 export interface Workflows {
@@ -90,7 +90,7 @@ export interface Workflows {
   createReservation: (input: OperationInput) => Promise<OperationResult>;
   startVerification: (input: OperationInput) => Promise<OperationResult>;
   mailCode: (operationId: string) => Promise<Mailed>;
-  reserveFurtherKey: (operationId: string, type: string, nth?: number) => Promise<Reserved>;
+  reserveFurtherKey: (operationId: string, type: string, nth?: number) => Promise<TakeResult>;
   recoverOperation: (operationId: string) => Promise<OperationResult>;
   cleanUp: () => Promise<CleanupCounts>;
   scanForDuplicates: () => Promise<ScanCounts>;

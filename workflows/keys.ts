@@ -1,12 +1,12 @@
 import { sleep } from '@temporalio/workflow';
-import type { Failure, KeyId, OperationInput, Reserved } from './contract.ts';
+import type { Failure, KeyWorkflow, OperationInput, TakeResult } from './contract.ts';
 import { local, step } from './steps.ts';
 
 /** Five seconds in all: time for a healthy rival to finish, and half of what a request waits for its answer. */
 const WAITS_FOR_RIVAL_MS = [100, 200, 400, 800, 1500, 2000];
 
 /** Reserves the workflow's own key, then each further key through that key's workflow. */
-export async function reserveKeys({ operationId, keys }: OperationInput): Promise<Failure | undefined> {
+export async function takeKeys({ operationId, keys }: OperationInput): Promise<Failure | undefined> {
   for (const key of keys) {
     const failure = await waitOutRival(key, () =>
       step(`Reserve the ${key.type}`, (run) =>
@@ -20,18 +20,18 @@ export async function reserveKeys({ operationId, keys }: OperationInput): Promis
   return undefined;
 }
 
-async function waitOutRival(key: KeyId, reserve: () => Promise<Reserved>): Promise<Failure | undefined> {
-  let result = await reserve();
+async function waitOutRival(key: KeyWorkflow, take: () => Promise<TakeResult>): Promise<Failure | undefined> {
+  let result = await take();
   for (const wait of WAITS_FOR_RIVAL_MS) {
     if (result !== 'busy') break;
     await sleep(wait);
-    result = await reserve();
+    result = await take();
   }
   if (result === 'busy') return { reason: 'conflict', field: `keys.${key.type}`, code: 'pending' };
   return result === 'reserved' ? undefined : result;
 }
 
 /** Fails rather than retries, so that an outage shows as one stuck workflow for each operation: the one that asked. */
-export function reserveFurtherKey(operationId: string, type: string, nth?: number): Promise<Reserved> {
+export function reserveFurtherKey(operationId: string, type: string, nth?: number): Promise<TakeResult> {
   return local(`Reserve the ${type}`).reserveKey(operationId, type, nth);
 }

@@ -1,5 +1,4 @@
-import { title } from './provisioners.ts';
-import { durable } from './steps.ts';
+import { durable, title } from './steps.ts';
 
 /** Keeps the history short. The next run goes on with what is left. */
 const MAX_BATCHES = 200;

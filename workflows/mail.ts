@@ -5,7 +5,7 @@ import { durable } from './steps.ts';
 /** A try that is cut short could send the mail twice, so it outlasts the mailer's patience. A dead worker's does not. */
 const TIMEOUTS = { startToCloseTimeout: '15m', heartbeatTimeout: '1m' } as const;
 
-/** Retried until the mail is taken or the attempt ends. */
+/** Retried until the mail is taken or the verification ends. */
 export function mailCode(operationId: string): Promise<Mailed> {
   return durable('Send the mail', TIMEOUTS).sendMail(operationId);
 }

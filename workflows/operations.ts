@@ -1,24 +1,25 @@
-import { ApplicationFailure, CancellationScope, isCancellation, patched } from '@temporalio/workflow';
+import { ApplicationFailure, CancellationScope, isCancellation } from '@temporalio/workflow';
 import { UNDONE, type Failure, type OperationInput, type OperationResult } from './contract.ts';
-import { reserveKeys } from './keys.ts';
+import { failsWhenUndone } from './earlier-releases.ts';
+import { takeKeys } from './keys.ts';
 import { startMail } from './mail.ts';
-import { deleteAtProvisioners, provision, title, undoAtProvisioners } from './provisioners.ts';
-import { step } from './steps.ts';
+import { deleteAtProvisioners, provision, undoAtProvisioners } from './provisioners.ts';
+import { step, title } from './steps.ts';
 
 export function createAccount(input: OperationInput): Promise<OperationResult> {
-  return allOrNothing(input, [reserveKeys, provision, commit('Create the account')]);
+  return allOrNothing(input, [takeKeys, provision, commit('Create the account')]);
 }
 
 export function changeAccount(input: OperationInput): Promise<OperationResult> {
-  return allOrNothing(input, [reserveKeys, provision, commit('Change the account')]);
+  return allOrNothing(input, [takeKeys, provision, commit('Change the account')]);
 }
 
 export function createReservation(input: OperationInput): Promise<OperationResult> {
-  return allOrNothing(input, [reserveKeys, commit('Create the reservation')]);
+  return allOrNothing(input, [takeKeys, commit('Create the reservation')]);
 }
 
 export async function startVerification(input: OperationInput): Promise<OperationResult> {
-  const result = await allOrNothing(input, [reserveKeys, commit('Record the attempt')]);
+  const result = await allOrNothing(input, [takeKeys, commit('Record the attempt')]);
   if (result.status === 'succeeded') await startMail(input.operationId);
   return result;
 }
@@ -74,8 +75,8 @@ function compensate(operationId: string, failure: Failure, cancellation?: Error)
     await step('Release the keys', (run) => run.releaseKeys(operationId));
     if (reached === 'forgotten') return { status: 'failed', failure };
 
-    // A patch's name is the one label that the Web UI can list and filter by in a namespace that was not set up for it.
-    const endsAsFailed = patched(`undone:${failure.reason}`);
+    // Asked before the cancellation is thrown, so that a cancelled run gets the patch's label too.
+    const endsAsFailed = failsWhenUndone(failure);
     if (cancellation) throw cancellation;
     if (endsAsFailed) throw undone(failure);
     return { status: 'failed', failure };

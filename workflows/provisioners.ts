@@ -1,45 +1,26 @@
 import type { Duration } from '@temporalio/common';
-import {
-  ActivityFailure,
-  condition,
-  isCancellation,
-  patched,
-  sleep,
-  type ActivityOptions,
-} from '@temporalio/workflow';
-import type { Failure, OperationInput } from './contract.ts';
-import { durable, local, step } from './steps.ts';
+import { condition, isCancellation, sleep } from '@temporalio/workflow';
+import type { OperationInput, ProvisionerId } from './contract.ts';
+import { goesPastStuckProvisioner, isRunOf01, stepsOf01 } from './earlier-releases.ts';
+import { atProvisioner, local, step, title, unlessGivenUp } from './steps.ts';
 
-/** The worker times each call, and decides how many a provisioner gets. A retry only asks for a place in its line. */
-const AT_PROVISIONER = {
-  startToCloseTimeout: '1h',
-  heartbeatTimeout: '15s',
-  retry: { initialInterval: '500ms', maximumInterval: '20s' },
-} as const;
+/** A provisioner that fails for this long no longer keeps those before it from getting their undo or delete. */
+const GO_PAST_AFTER = '30s';
 
-const patiently = (summary: string, options?: Partial<ActivityOptions>) =>
-  durable(summary, { ...AT_PROVISIONER, ...options });
-
-/** A provisioner that is configured alone needs no name, and is given `default`. */
-export const title = (name = 'default') => (name === 'default' ? 'the provisioner' : name);
-
-/** A run that began under version 0.1 has one step for all provisioners, which names none. */
-const hasStepForEach = () => patched('step-for-each-provisioner');
-
+/** Sends the create or the update to each provisioner in order, and stops at the first that does not agree. */
 export async function provision({ operationId, provisioners, giveUpAfterMs }: OperationInput) {
   if (giveUpAfterMs === undefined) return undefined;
-  if (!provisioners || !hasStepForEach()) return insist(operationId, giveUpAfterMs);
-
-  for (const { name, giveUpAfterMs } of provisioners) {
-    const tried = await tryOnce(operationId, name);
-    const failure = tried === 'later' ? await insist(operationId, giveUpAfterMs, name) : tried;
+  if (!provisioners || isRunOf01()) return stepsOf01.provision(operationId, giveUpAfterMs);
+  for (const provisioner of provisioners) {
+    const tried = await callOnce(operationId, provisioner);
+    const failure = tried === 'later' ? await callWithRetries(operationId, provisioner) : tried;
     if (failure) return failure;
   }
   return undefined;
 }
 
-/** A healthy provisioner costs no round trip to Temporal. */
-async function tryOnce(operationId: string, name: string) {
+/** A local activity, so that a healthy provisioner costs no round trip to Temporal. */
+async function callOnce(operationId: string, { name }: ProvisionerId) {
   try {
     return await local(`Call ${title(name)}`, 1).tryProvisioner(operationId, name);
   } catch (error) {
@@ -48,53 +29,41 @@ async function tryOnce(operationId: string, name: string) {
   }
 }
 
-async function insist(
-  operationId: string,
-  giveUpAfterMs: number,
-  name?: string,
-): Promise<Failure | undefined> {
-  try {
-    const run = patiently(`Call ${title(name)}`, { scheduleToCloseTimeout: giveUpAfterMs });
-    return await run.provision(operationId, name);
-  } catch (error) {
-    if (isCancellation(error) || !(error instanceof ActivityFailure)) throw error;
-    return { reason: 'provision_failed', provisioner: name };
-  }
+function callWithRetries(operationId: string, { name, giveUpAfterMs }: ProvisionerId) {
+  const run = atProvisioner(`Call ${title(name)}`, { scheduleToCloseTimeout: giveUpAfterMs });
+  return unlessGivenUp(run.provision(operationId, name), name);
 }
 
 export function undoAtProvisioners(operationId: string): Promise<void> {
-  return tellEach(operationId, 'Undo at', async (summary, name) => {
-    const waitMs = await patiently(summary).undoAtProvisioner(operationId, name, name ? 'first' : undefined);
+  if (isRunOf01()) return stepsOf01.undo(operationId);
+  return inReverseOrder(operationId, async (name) => {
+    const summary = `Undo at ${title(name)}`;
+    const waitMs = await atProvisioner(summary).undoAtProvisioner(operationId, name, 'first');
     if (!waitMs) return;
     await sleep(waitMs, { summary: 'Wait for a call that went unanswered' });
-    await patiently(`${summary} again`).undoAtProvisioner(operationId, name);
+    await atProvisioner(`${summary} again`).undoAtProvisioner(operationId, name);
   });
 }
 
 export function deleteAtProvisioners(operationId: string): Promise<void> {
-  return tellEach(operationId, 'Delete at', (summary, name) =>
-    patiently(summary).deleteAtProvisioner(operationId, name),
+  if (isRunOf01()) return stepsOf01.delete(operationId);
+  return inReverseOrder(operationId, (name) =>
+    atProvisioner(`Delete at ${title(name)}`).deleteAtProvisioner(operationId, name),
   );
 }
 
-/** A provisioner that fails for this long no longer keeps those before it from hearing of an undo or a delete. */
-const GO_PAST_AFTER = '30s';
-
-/** In reverse order while they answer, and each until it agrees or an operator abandons the operation. */
-async function tellEach(
-  operationId: string,
-  verb: string,
-  tell: (summary: string, name?: string) => Promise<void>,
-) {
-  if (!hasStepForEach()) return tell(`${verb} ${title()}`);
+/** Calls each provisioner that is owed the undo or the delete, until it agrees or an operator abandons the operation. */
+async function inReverseOrder(operationId: string, call: (name: string) => Promise<void>): Promise<void> {
   const names = await step('List the provisioners to tell', (run) => run.listUntold(operationId));
-  const telling: Promise<void>[] = [];
+  const calls: Promise<void>[] = [];
   for (const name of names) {
-    const told = tell(`${verb} ${title(name)}`, name);
-    telling.push(told);
-    await (name !== names.at(-1) && patched('go-past') ? waitAtMost(GO_PAST_AFTER, told) : told);
+    const calling = call(name);
+    calls.push(calling);
+    await (name !== names.at(-1) && goesPastStuckProvisioner()
+      ? waitAtMost(GO_PAST_AFTER, calling)
+      : calling);
   }
-  await Promise.all(telling);
+  await Promise.all(calls);
 }
 
 async function waitAtMost(time: Duration, work: Promise<void>): Promise<void> {

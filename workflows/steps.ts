@@ -1,4 +1,5 @@
 import {
+  ActivityFailure,
   isCancellation,
   proxyActivities,
   proxyLocalActivities,
@@ -6,12 +7,23 @@ import {
   type ActivityOptions,
 } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.ts';
+import type { Failure } from './contract.ts';
 
 /** A step is one short transaction or one call. Both give up by themselves before this. */
 const STEP_TIMEOUT = '15s';
 
 /** For ever, and often enough that work resumes within seconds of an outage's end. */
 const UNTIL_DONE = { initialInterval: '500ms', maximumInterval: '10s' } as const;
+
+/** The worker times each call, and decides how many a provisioner gets. A retry only asks for a place in its line. */
+const AT_PROVISIONER = {
+  startToCloseTimeout: '1h',
+  heartbeatTimeout: '15s',
+  retry: { initialInterval: '500ms', maximumInterval: '20s' },
+} as const;
+
+/** A provisioner that is configured alone needs no name, and is given `default`. */
+export const title = (name = 'default') => (name === 'default' ? 'the provisioner' : name);
 
 /** Regular activities, retried until they succeed. The Web UI shows each with its summary and its last error. */
 export function durable(summary: string, options?: Partial<ActivityOptions>): Activities {
@@ -42,5 +54,22 @@ export async function step<T>(summary: string, run: (activities: Activities) => 
   } catch (error) {
     if (isCancellation(error)) throw error;
     return run(durable(summary));
+  }
+}
+
+/** A step that calls a provisioner, and is retried until it answers. */
+export const atProvisioner = (summary: string, options?: Partial<ActivityOptions>) =>
+  durable(summary, { ...AT_PROVISIONER, ...options });
+
+/** Turns a call whose retries have run out of time into the operation's failure. */
+export async function unlessGivenUp(
+  call: Promise<Failure | undefined>,
+  provisioner?: string,
+): Promise<Failure | undefined> {
+  try {
+    return await call;
+  } catch (error) {
+    if (isCancellation(error) || !(error instanceof ActivityFailure)) throw error;
+    return { reason: 'provision_failed', provisioner };
   }
 }

@@ -1,4 +1,5 @@
-import { ApplicationFailure, patched } from '@temporalio/workflow';
+import { ApplicationFailure } from '@temporalio/workflow';
+import { failsWhenNotDelivered } from './earlier-releases.ts';
 import { durable } from './steps.ts';
 
 /** Keeps the history short. The next run goes on from the endpoint's cursor. */
@@ -13,8 +14,7 @@ export async function deliverEvents(endpoint: string): Promise<void> {
   for (let batch = 0; batch < MAX_BATCHES; batch++) {
     const result = await activities.deliverBatch(endpoint);
     if (result === 0) return;
-    // Version 0.1 goes on from a cause, which it may get from a newer worker's step.
-    if (typeof result === 'object' && patched('not-delivered')) {
+    if (typeof result === 'object' && failsWhenNotDelivered()) {
       throw ApplicationFailure.create({ message: result.cause, type: 'NotDelivered', category: 'BENIGN' });
     }
   }

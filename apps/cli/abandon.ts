@@ -1,11 +1,10 @@
 import { z } from 'zod';
 import { parseOrExplain } from '../../libs/config/explain.ts';
-import { abandon, abandonAllAt, abandonReason } from '../../libs/operations/abandon.ts';
-import { loadDigest } from '../../libs/store/secret.ts';
+import { abandon, abandonAllAt, abandonReason } from '../../libs/operations/cancel-or-abandon.ts';
+import { loadDigest } from '../../libs/store/server.ts';
 import { Fault } from '../../libs/telemetry/fault.ts';
 import { createLog } from '../../libs/telemetry/log.ts';
-import { print, withDatabase, type GlobalOptions } from './environment.ts';
-import { tryTemporal } from './temporal.ts';
+import { print, tryTemporal, withDatabase, type GlobalOptions } from './environment.ts';
 
 type Options = GlobalOptions & { reason: string; provisioner?: string };
 

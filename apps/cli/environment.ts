@@ -2,8 +2,10 @@ import { findRunning } from '../../infra/embedded/data-dir.ts';
 import type { Config } from '../../libs/config/config.ts';
 import { findConfigFile, loadConfig } from '../../libs/config/load.ts';
 import { readSettings, type Settings } from '../../libs/config/settings.ts';
-import { Database } from '../../libs/store/database.ts';
+import { Database, type Sql } from '../../libs/store/database.ts';
+import { agreesWithStoredRules } from '../../libs/store/key-types.ts';
 import { Fault } from '../../libs/telemetry/fault.ts';
+import { createLog } from '../../libs/telemetry/log.ts';
 
 export interface GlobalOptions {
   config?: string;
@@ -55,4 +57,24 @@ export async function withDatabase<T>(
 /** Prints a command's result, for a program or for a person. */
 export function print({ json }: GlobalOptions, result: object, lines: string[]): void {
   console.log(json ? JSON.stringify(result, null, 2) : lines.join('\n'));
+}
+
+export const describeConfig = ({ configFile }: Environment): string =>
+  `Configuration: ${configFile ?? 'the defaults, since there is no dibs.config.mjs here'}.`;
+
+/** A command that is run from the wrong folder must not write keys, or rules, that the service knows nothing of. */
+export async function assertConfigFound(sql: Sql, { configFile, config }: Environment): Promise<void> {
+  if (configFile !== undefined || (await agreesWithStoredRules(sql, config.keys))) return;
+  throw new Fault(
+    'This database has other key types than the defaults. Name its configuration with --config or DIBS_CONFIG. ' +
+      'If you do mean the defaults, name a file that has "export default {}".',
+  );
+}
+
+/** For a command that can do without Temporal. Call it once. Returns nothing if Temporal cannot be reached. */
+export async function tryTemporal(settings: Settings) {
+  if (!settings.TEMPORAL_ADDRESS) return undefined;
+  const { connectTemporal, forwardTemporalLogs } = await import('../../libs/temporal/connect.ts');
+  forwardTemporalLogs(createLog('silent'));
+  return (await connectTemporal(settings).catch(() => undefined))?.client;
 }

@@ -1,9 +1,8 @@
 import { fstatSync } from 'node:fs';
 import { open, stat, type FileHandle } from 'node:fs/promises';
 import type { Settled } from '../../libs/bulk/batch.ts';
+import { count, describeRejection, REPORT_HEADER, Summary, toReport } from '../../libs/bulk/import-report.ts';
 import { importRows } from '../../libs/bulk/import.ts';
-import { describeRejection, REPORT_HEADER, toReport } from '../../libs/bulk/report.ts';
-import { count, Summary } from '../../libs/bulk/summary.ts';
 import { readTable, type ReadOptions, type Table } from '../../libs/readers/reader.ts';
 import { openSource } from '../../libs/readers/source.ts';
 import { UnreadableFile } from '../../libs/readers/unreadable.ts';
@@ -12,8 +11,14 @@ import { addKeyTypes, assertCurrentRules } from '../../libs/store/key-types.ts';
 import { migrate } from '../../libs/store/migrate.ts';
 import { assertNoneRenamed } from '../../libs/store/type-names.ts';
 import { Fault, systemCause } from '../../libs/telemetry/fault.ts';
-import { print, withDatabase, type Environment, type GlobalOptions } from './environment.ts';
-import { assertConfigFound, describeConfig } from './stored-rules.ts';
+import {
+  assertConfigFound,
+  describeConfig,
+  print,
+  withDatabase,
+  type Environment,
+  type GlobalOptions,
+} from './environment.ts';
 
 type ImportOptions = GlobalOptions & ReadOptions & { dryRun?: boolean; partial?: boolean; report?: string };
 

@@ -1,14 +1,13 @@
+import type { DatedClaim } from '../../libs/model/claim.ts';
 import { readKeyText } from '../../libs/model/read-keys.ts';
 import { explainKey } from '../../libs/operations/explain.ts';
 import { Checker } from '../../libs/registry/checker.ts';
 import type { Ban } from '../../libs/registry/rules.ts';
-import type { DatedClaim } from '../../libs/store/claims.ts';
 import { assertRulesUnlessLocked } from '../../libs/store/key-types.ts';
-import { loadDigest } from '../../libs/store/secret.ts';
+import { loadDigest } from '../../libs/store/server.ts';
 import { Fault } from '../../libs/telemetry/fault.ts';
-import { print, withDatabase, type GlobalOptions } from './environment.ts';
+import { print, tryTemporal, withDatabase, type GlobalOptions } from './environment.ts';
 import { describeOperation, summarize } from './stuck.ts';
-import { tryTemporal } from './temporal.ts';
 
 const VERDICTS = {
   free: 'is free',

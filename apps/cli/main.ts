@@ -33,7 +33,7 @@ program
   .description('bring the database schema up to date')
   .addOption(json())
   .action(async (_, command: Command) =>
-    (await import('./migrate.ts')).migrateCommand(command.optsWithGlobals()),
+    (await import('./database.ts')).migrateCommand(command.optsWithGlobals()),
   );
 
 program
@@ -70,7 +70,7 @@ program
   .description('ready a database that was restored from a backup, while Dibs is stopped')
   .addOption(json())
   .action(async (_, command: Command) =>
-    (await import('./after-restore.ts')).afterRestoreCommand(command.optsWithGlobals()),
+    (await import('./database.ts')).afterRestoreCommand(command.optsWithGlobals()),
   );
 
 /** Gathers an option that may be given several times. */

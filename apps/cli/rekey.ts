@@ -2,14 +2,13 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { findRunning, lockDataDir } from '../../infra/embedded/data-dir.ts';
 import { startPostgres } from '../../infra/embedded/postgres.ts';
-import { isBlocked, rekey, type Fates, type RekeyReport } from '../../libs/bulk/rekey.ts';
+import { isBlocked, rekey, type RekeyReport, type TypeChanges } from '../../libs/bulk/rekey.ts';
 import { readSettings, type Settings } from '../../libs/config/settings.ts';
 import { printable } from '../../libs/readers/unreadable.ts';
 import { migrate } from '../../libs/store/migrate.ts';
 import type { Holder } from '../../libs/store/rekey.ts';
 import { Fault } from '../../libs/telemetry/fault.ts';
-import { print, withDatabase, type GlobalOptions } from './environment.ts';
-import { assertConfigFound, describeConfig } from './stored-rules.ts';
+import { assertConfigFound, describeConfig, print, withDatabase, type GlobalOptions } from './environment.ts';
 
 interface RekeyOptions extends GlobalOptions {
   dryRun?: boolean;
@@ -18,7 +17,7 @@ interface RekeyOptions extends GlobalOptions {
 }
 
 export async function rekeyCommand(options: RekeyOptions): Promise<void> {
-  const fates = readFates(options);
+  const typeChanges = readTypeChanges(options);
   const report = await withPostgres((settings) =>
     withDatabase(
       options,
@@ -27,7 +26,7 @@ export async function rekeyCommand(options: RekeyOptions): Promise<void> {
         const { DATABASE_URL, DIBS_SCHEMA: schema } = environment.settings;
         await migrate(DATABASE_URL, { schema, onWait: console.error });
         await assertConfigFound(db, environment);
-        return rekey(db, environment.config.keys, options.dryRun ?? false, fates);
+        return rekey(db, environment.config.keys, options.dryRun ?? false, typeChanges);
       },
       settings,
     ),
@@ -36,15 +35,15 @@ export async function rekeyCommand(options: RekeyOptions): Promise<void> {
   if (isBlocked(report)) process.exitCode = 1;
 }
 
-function readFates({ rename = [], drop = [] }: RekeyOptions): Fates {
-  const fates: Fates = new Map(drop.map((type) => [type, null]));
+function readTypeChanges({ rename = [], drop = [] }: RekeyOptions): TypeChanges {
+  const typeChanges: TypeChanges = new Map(drop.map((type) => [type, null]));
   for (const pair of rename) {
     const [, from, to] = /^([^=]+)=([^=]+)$/.exec(pair) ?? [];
     if (!from || !to) throw new Fault('--rename takes OLD=NEW, such as username=handle.');
-    if (fates.has(from)) throw new Fault(`Say only once what becomes of ${from}.`);
-    fates.set(from, to);
+    if (typeChanges.has(from)) throw new Fault(`Say only once what becomes of ${from}.`);
+    typeChanges.set(from, to);
   }
-  return fates;
+  return typeChanges;
 }
 
 /** `dibs dev` refuses to start until the rekey is done, so the rekey has to start its database by itself. */
@@ -65,17 +64,17 @@ async function withPostgres<T>(work: (settings: Settings) => Promise<T>): Promis
 
 function describe(report: RekeyReport): string[] {
   const { types, keys, changed, collisions, invalid, endedRetentions } = report;
-  const fates = [
+  const typeChanges = [
     ...Object.entries(report.renamed ?? {}).map(([from, to]) => `Renamed ${from} to ${to}.`),
     ...Object.entries(report.dropped ?? {}).map(([type, count]) => `Dropped ${type}, and its ${count} keys.`),
   ];
   if (types.length === 0) {
-    return fates.length > 0
-      ? fates
+    return typeChanges.length > 0
+      ? typeChanges
       : ['The stored keys were made by the current rules. There is nothing to do.'];
   }
   return [
-    ...fates,
+    ...typeChanges,
     ...collisions.map(({ type, normalized, holders }) => {
       return `Collision on the ${type} ${JSON.stringify(normalized)}: ${holders.map(describeHolder).join(', ')}`;
     }),

@@ -5,9 +5,9 @@ import { Fault } from '../../libs/telemetry/fault.ts';
 import { createLog } from '../../libs/telemetry/log.ts';
 import type { GlobalOptions } from './environment.ts';
 import { Lifetime } from './lifetime.ts';
-import { startService, type Role } from './service.ts';
+import { startService, type ProcessRole } from './service.ts';
 
-export async function serve({ role, ...options }: GlobalOptions & { role: Role }): Promise<void> {
+export async function serve({ role, ...options }: GlobalOptions & { role: ProcessRole }): Promise<void> {
   const settings = readSettings();
   const { DATABASE_URL, TEMPORAL_ADDRESS, DIBS_API_KEYS } = settings;
   if (!DATABASE_URL) throw new Fault('Set DATABASE_URL. To have PostgreSQL started for you, run "dibs dev".');

@@ -5,7 +5,7 @@ import { assertSecretsKey } from '../../libs/registry/provisioning.ts';
 import { Database } from '../../libs/store/database.ts';
 import { registerKeyTypes } from '../../libs/store/key-types.ts';
 import { migrate } from '../../libs/store/migrate.ts';
-import { loadDigest } from '../../libs/store/secret.ts';
+import { loadDigest } from '../../libs/store/server.ts';
 import { endpointId, startAtEnd } from '../../libs/store/webhooks.ts';
 import type { Log } from '../../libs/telemetry/log.ts';
 import { connectTemporal, forwardTemporalLogs } from '../../libs/temporal/connect.ts';
@@ -16,12 +16,12 @@ import type { Lifetime } from './lifetime.ts';
 import { startCountersAtZero, startTraces } from './telemetry.ts';
 import { logWarnings, watchFailovers } from './warnings.ts';
 
-export type Role = 'all' | 'api' | 'worker';
+export type ProcessRole = 'all' | 'api' | 'worker';
 
 /** Starts what `dibs dev`, `dibs serve` and the test kit have in common. */
 export async function startService(
   lifetime: Lifetime,
-  role: Role,
+  role: ProcessRole,
   { settings, config }: Environment,
   log: Log,
   withoutSmtp?: Mailer<VerificationMail>,

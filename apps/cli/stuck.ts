@@ -1,10 +1,10 @@
 import ms from 'ms';
-import { parseDuration } from '../../libs/config/duration.ts';
+import { parseDuration } from '../../libs/config/fields.ts';
 import type { Settings } from '../../libs/config/settings.ts';
 import type { Operation } from '../../libs/model/operation.ts';
 import { findStuck } from '../../libs/store/operations.ts';
 import { Fault } from '../../libs/telemetry/fault.ts';
-import { linkToRun } from '../../libs/temporal/links.ts';
+import { urlOfRun } from '../../libs/temporal/runs.ts';
 import { print, withDatabase, type GlobalOptions } from './environment.ts';
 
 export async function stuck(options: GlobalOptions & { olderThan: string }): Promise<void> {
@@ -30,7 +30,7 @@ export function summarize(settings: Settings, operation: Operation) {
     lastError,
     ageSeconds,
     workflowId,
-    workflowUrl: linkToRun(settings, operation),
+    workflowUrl: urlOfRun(settings, operation),
   };
 }
 

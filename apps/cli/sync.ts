@@ -1,6 +1,11 @@
 import { open, type FileHandle } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describeProgress, findingsToCsv, FINDINGS_HEADER, summarize } from '../../libs/bulk/sync-summary.ts';
+import {
+  describeProgress,
+  FINDINGS_HEADER,
+  findingsToCsv,
+  summarize,
+} from '../../libs/bulk/comparison-report.ts';
 import {
   SITUATIONS,
   total,
@@ -9,12 +14,12 @@ import {
   type Situation,
 } from '../../libs/model/comparison.ts';
 import { UNPROVEN } from '../../libs/model/situations.ts';
-import { ALREADY_RUNNING, startComparison } from '../../libs/operations/comparisons.ts';
 import { endComparison, findComparison, findLatestComparison } from '../../libs/store/comparisons.ts';
 import type { Database } from '../../libs/store/database.ts';
 import { countNotes, listFindings } from '../../libs/store/findings.ts';
 import { describeFault, Fault, systemCause } from '../../libs/telemetry/fault.ts';
-import { linkToRun } from '../../libs/temporal/links.ts';
+import { urlOfRun } from '../../libs/temporal/runs.ts';
+import { ALREADY_RUNNING, startComparison } from '../../libs/transactions/comparisons.ts';
 import { comparisonWorkflowId } from '../../workflows/contract.ts';
 import { print, withDatabase, type Environment, type GlobalOptions } from './environment.ts';
 
@@ -125,7 +130,7 @@ async function follow(
         ),
       );
     } else if (runId && !isAnnounced) {
-      const url = linkToRun(settings, { workflowId: comparisonWorkflowId(provisioner, id), runId });
+      const url = urlOfRun(settings, { workflowId: comparisonWorkflowId(provisioner, id), runId });
       console.error(
         `It goes on if you stop this command. Watch or cancel it ${url ? `at ${url}` : "in Temporal's Web UI."}`,
       );

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import type { NativeConnection } from '@temporalio/worker';
 import { createActivities } from '../../activities/index.ts';
 import type { Services } from '../../libs/operations/services.ts';
-import { openCallers } from '../../libs/provisioners/callers.ts';
+import { openGateways } from '../../libs/provisioners/gateway.ts';
 import { FURTHER_KEYS_QUEUE, TASK_QUEUE } from '../../workflows/contract.ts';
 import { dispatch } from './dispatch.ts';
 import { ensureSchedules } from './schedules.ts';
@@ -31,7 +31,7 @@ export const TUNING = {
 const STOP_TIMEOUT_MS = 10_000;
 
 export async function startWorker(services: Services, connection: NativeConnection) {
-  const activities = createActivities(services, await openCallers(services.config, services.log));
+  const activities = createActivities(services, await openGateways(services.config, services.log));
   const namespace = services.settings.TEMPORAL_NAMESPACE;
   await ensureSchedules(services);
 

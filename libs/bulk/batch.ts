@@ -1,11 +1,12 @@
 // One batch of an import, in one transaction. Statements that do not need each other's results are sent together, so
 // that PostgreSQL runs one while the next is being written.
 import type { Config } from '../config/config.ts';
-import { scannedTypes } from '../config/key-type.ts';
+import { scannedSets } from '../config/key-type.ts';
 import type { Candidate } from '../model/candidate.ts';
+import type { ScannedClaim } from '../model/claim.ts';
 import type { NewEvent } from '../model/event.ts';
-import { slotOf, type KeyRef } from '../model/key.ts';
-import { pairUp, type OwnedKey } from '../model/look-alikes.ts';
+import type { KeyRef } from '../model/key.ts';
+import { pairUp } from '../model/look-alikes.ts';
 import { isRejected, type RejectedRow } from '../readers/row.ts';
 import type { Transaction } from '../store/database.ts';
 import { findLookAlikes, lockScan, openCases, type ClaimsTable } from '../store/duplicates.ts';
@@ -13,8 +14,8 @@ import { appendEvents } from '../store/events.ts';
 import {
   deleteExpiredClaims,
   extendAccounts,
-  findIdUses,
-  findKeyUses,
+  findKnownClaims,
+  findKnownIds,
   findVerifiedLines,
   insertAccounts,
   insertClaims,
@@ -38,37 +39,37 @@ export interface Settled extends Verdicts {
 }
 
 export async function settleBatch(tx: Transaction, batch: Batch, options: BatchOptions): Promise<Settled> {
-  const { idUses, keyUses, verifiedLines } = await lookUp(tx, batch, options);
-  const judge = new Judge(idUses, keyUses, verifiedLines, options.partial ?? false);
+  const { ids, claims, verifiedLines } = await lookUp(tx, batch, options);
+  const judge = new Judge(ids, claims, verifiedLines, options.partial ?? false);
   for (const row of batch) judge.judge(row);
-  const expired = keyUses.filter(({ state }) => state === null);
+  const expired = claims.filter(({ state }) => state === null);
   return { ...judge.verdicts, similar: await write(tx, judge.verdicts, expired, options) };
 }
 
 async function lookUp(tx: Transaction, batch: Batch, { types, dryRun, partial = false }: BatchOptions) {
   const entries = batch.filter((row): row is Entry => !isRejected(row));
   const keys = entries.flatMap((entry) => entry.keys);
-  const [, , idUses, keyUses, verifiedLines] = await inOrder([
+  const [, , ids, claims, verifiedLines] = await inOrder([
     assertCurrentRules(tx, types),
     // It also makes imports take turns, so that each sees all of the other's batch or none of it.
     !dryRun && lockScan(tx),
-    findIdUses(
+    findKnownIds(
       tx,
       entries.map(({ id }) => id),
       partial,
     ),
-    inEachTable(dryRun, (table) => findKeyUses(tx, keys, table)),
+    inEachTable(dryRun, (table) => findKnownClaims(tx, keys, table)),
     findVerifiedLines(
       tx,
       keys.filter(({ verified }) => !verified),
     ),
   ]);
   // A row without an id may belong to one of these.
-  const owners = partial ? keyUses.flatMap(({ accountId }) => accountId ?? []).filter(isDerivedId) : [];
+  const owners = partial ? claims.flatMap(({ accountId }) => accountId ?? []).filter(isDerivedId) : [];
   return {
-    keyUses,
+    claims,
     verifiedLines,
-    idUses: owners.length > 0 ? [...idUses, ...(await findIdUses(tx, owners, true))] : idUses,
+    ids: owners.length > 0 ? [...ids, ...(await findKnownIds(tx, owners, true))] : ids,
   };
 }
 
@@ -82,8 +83,8 @@ async function write(
   const { created, extended, unchanged } = verdicts;
   // A key that is added now was not taken when its account was created.
   const owning = [...created, ...extended.map((row) => ({ ...row, createdAt: undefined }))];
-  const scanned = scannedTypes(types);
-  const fresh = ownedKeysOf(owning, scanned);
+  const scanned = scannedSets(types);
+  const fresh = claimsToScan(owning, scanned);
 
   const [pairs] = await inOrder([
     // Before the keys are stored, nearly every probe of the index finds nothing, and so reads no row.
@@ -120,20 +121,19 @@ async function inEachTable<T>(dryRun: boolean, find: (table: ClaimsTable) => Pro
 }
 
 function eventOf(type: NewEvent['type'], { id, keys }: Candidate, version: number): NewEvent {
-  const keyTypes = [...new Set(keys.map(slotOf))].sort();
+  const keyTypes = [...new Set(keys.map((key) => key.type))].sort();
   return { type, data: { accountId: id, version, keyTypes, source: 'import' } };
 }
 
 /** After every stored key, and in the order of the lines. */
 const LAST = 2 ** 52;
 
-function ownedKeysOf(rows: Candidate[], types: string[]): OwnedKey[] {
-  const owned: OwnedKey[] = [];
+function claimsToScan(rows: Candidate[], sets: string[]): ScannedClaim[] {
+  const owned: ScannedClaim[] = [];
   for (const { id: accountId, keys, createdAt, line } of rows) {
     const since = createdAt === undefined ? LAST : Date.parse(createdAt);
-    for (const { type, scope, key, likeness } of keys) {
-      if (types.includes(type))
-        owned.push({ type, scope, key, likeness, accountId, since, seq: LAST + line });
+    for (const { set, scope, key, likeness } of keys) {
+      if (sets.includes(set)) owned.push({ set, scope, key, likeness, accountId, since, seq: LAST + line });
     }
   }
   return owned;

@@ -1,13 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.ts';
 import { accountId } from '../model/account.ts';
-import type { Candidate, ImportedKey } from '../model/candidate.ts';
-import { isSameKey, slotOf, type Digest, type KeyRef, type WantedKey } from '../model/key.ts';
+import type { Candidate } from '../model/candidate.ts';
+import { isSameKey, nameOf, type Digest, type ImportedKey, type WantedKey } from '../model/key.ts';
 import { readKeys } from '../model/read-keys.ts';
 import { isRejected, type RejectedRow, type Row } from '../readers/row.ts';
-
-/** No part of a key can hold a NUL, so different keys never meet. */
-export const nameOf = ({ type, scope, key }: KeyRef): string => `${type}\0${scope}\0${key}`;
 
 export const asText = (value: unknown): string | undefined =>
   typeof value === 'object' ? JSON.stringify(value) : (value as string | undefined);
@@ -74,8 +71,8 @@ function readRowKeys(row: Row, types: Config['keys'], lost: RejectedRow[]): Impo
 
       const verified = vouched.some((one) => isDeepStrictEqual(one, value));
       const same = keys.find((other) => isSameKey(other, read.wanted));
-      if (same && slotOf(same) === name) same.verified ||= verified;
-      else if (same) lose(`This is the row's ${slotOf(same)} too, and the two types share their keys.`);
+      if (same && same.type === name) same.verified ||= verified;
+      else if (same) lose(`This is the row's ${same.type} too, and the two types share their keys.`);
       else if (place >= upTo) lose(`An account can have at most ${upTo} of these. See the type's upTo.`);
       else keys.push(Object.assign(read.wanted, { verified, place: place++ }));
     }
@@ -91,8 +88,6 @@ export const isDerivedId = (id: string): boolean =>
  * create an account again that has since changed its keys, or has been erased.
  */
 function deriveId(keys: WantedKey[], digest: Digest): string {
-  const hex = digest(
-    ['import', ...keys.map((key) => nameOf({ ...key, type: slotOf(key) })).sort()].join('\0'),
-  );
+  const hex = digest(['import', ...keys.map((key) => nameOf({ ...key, set: key.type })).sort()].join('\0'));
   return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-8${hex.slice(13, 16)}-8${hex.slice(17, 20)}-${hex.slice(20)}`;
 }

@@ -1,7 +1,7 @@
-import type { Candidate, ImportedKey } from '../model/candidate.ts';
-import { slotOf } from '../model/key.ts';
+import type { Candidate } from '../model/candidate.ts';
+import type { ImportedKey } from '../model/key.ts';
 import type { RejectedRow } from '../readers/row.ts';
-import type { IdUse, KeyUse } from '../store/import.ts';
+import type { KnownClaim, KnownId } from '../store/import.ts';
 import { asText } from './candidate.ts';
 
 const TRY_AGAIN = 'Run the import again later.';
@@ -20,7 +20,7 @@ export interface AcceptedId {
 /** `difference` says how the row differs from the open account that has its id. */
 export function clashOverId(
   { line, id, idGiven }: Candidate,
-  use: IdUse | AcceptedId,
+  use: KnownId | AcceptedId,
   difference = 'already',
 ): RejectedRow {
   const about = { line, ...(idGiven && { field: 'id', value: id }) };
@@ -50,10 +50,10 @@ export function clashOverId(
 export function clashOverKey(
   line: number,
   key: ImportedKey,
-  use: KeyUse | undefined,
+  use: KnownClaim | undefined,
 ): RejectedRow | undefined {
   if (!use || (use.state === null && use.operationId === null)) return undefined;
-  const about = { line, field: `keys.${slotOf(key)}`, value: asText(key.value) };
+  const about = { line, field: `keys.${key.type}`, value: asText(key.value) };
   const account = use.accountId ?? '';
   switch (use.state) {
     case 'owned':
@@ -89,7 +89,7 @@ export function clashOverProof(line: number, key: ImportedKey, verifiedOn?: numb
   if (key.verified || verifiedOn === undefined) return undefined;
   return {
     line,
-    field: `keys.${slotOf(key)}`,
+    field: `keys.${key.type}`,
     value: asText(key.value),
     code: 'duplicate',
     message: `Line ${verifiedOn} has this key verified, and this line has not.`,
@@ -98,7 +98,7 @@ export function clashOverProof(line: number, key: ImportedKey, verifiedOn?: numb
 }
 
 /** Why the row's refs cannot be those of the open account that has its id, if there is a reason. */
-export function clashOverRefs({ line, refs = {} }: Candidate, account: IdUse): RejectedRow | undefined {
+export function clashOverRefs({ line, refs = {} }: Candidate, account: KnownId): RejectedRow | undefined {
   for (const [name, value] of Object.entries(refs)) {
     const about = { line, field: `refs.${name}`, value, clashesWithAccount: account.id };
     if (!Object.hasOwn(account.refs ?? {}, name)) {
@@ -115,18 +115,18 @@ export function clashOverRefs({ line, refs = {} }: Candidate, account: IdUse): R
 }
 
 /** Why a key that is free is not added to an account of an earlier run, if there is a reason. */
-export function clashOverAddition(line: number, key: ImportedKey, account: IdUse): RejectedRow | undefined {
+export function clashOverAddition(line: number, key: ImportedKey, account: KnownId): RejectedRow | undefined {
   const about = {
     line,
-    field: `keys.${slotOf(key)}`,
+    field: `keys.${key.type}`,
     value: asText(key.value),
     clashesWithAccount: account.id,
   };
   if (account.inOperation) return { ...about, ...BEING_CHANGED };
-  if (!account.changedTypes?.includes(slotOf(key))) return undefined;
+  if (!account.changedTypes?.includes(key.type)) return undefined;
   return {
     ...about,
     code: 'taken',
-    message: `The account's ${slotOf(key)} has been changed through the API since its import.`,
+    message: `The account's ${key.type} has been changed through the API since its import.`,
   };
 }

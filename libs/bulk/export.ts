@@ -1,10 +1,9 @@
 import type { Config } from '../config/config.ts';
+import { keysOfType } from '../model/account-keys.ts';
 import type { Account } from '../model/account.ts';
-import { keysOfType } from '../model/slots.ts';
 import { toCsv } from '../readers/spreadsheet.ts';
-import { listAccounts } from '../store/account-pages.ts';
+import { beginSnapshot, findOwnedTypes, isAnySuspended, listAccounts } from '../store/account-pages.ts';
 import type { Transaction } from '../store/database.ts';
-import { beginSnapshot, findOwnedTypes, isAnySuspended } from '../store/export.ts';
 import { findOutdatedTypes } from '../store/key-types.ts';
 import { asText } from './candidate.ts';
 

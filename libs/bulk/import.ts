@@ -3,7 +3,7 @@ import type { Digest } from '../model/key.ts';
 import { isRejected, type RejectedRow, type Row } from '../readers/row.ts';
 import type { Database, Session } from '../store/database.ts';
 import { beginImport, refreshStatistics, rememberVerified } from '../store/import.ts';
-import { loadDigest } from '../store/secret.ts';
+import { loadDigest } from '../store/server.ts';
 import { LostRace } from '../telemetry/fault.ts';
 import { settleBatch, type Batch, type BatchOptions, type Settled } from './batch.ts';
 import { toEntry, type Entry } from './candidate.ts';

@@ -7,14 +7,14 @@ import {
   findCollisions,
   findUnplaced,
   limitStalls,
-  lockClaims,
+  lockClaimsTable,
   rankNewKeys,
   stageClaims,
   stageNewKeys,
   switchKeys,
   type Holder,
 } from '../store/rekey.ts';
-import { loadDigest } from '../store/secret.ts';
+import { loadDigest } from '../store/server.ts';
 import { assertNoneRenamed, dropType, findGoneTypes, renameType } from '../store/type-names.ts';
 import { Fault } from '../telemetry/fault.ts';
 import { carryHistory, recompute } from './recompute.ts';
@@ -40,7 +40,7 @@ export interface RekeyReport {
 }
 
 /** What becomes of the keys of types that have gone from the configuration, by type: a new name, or null to drop them. */
-export type Fates = Map<string, string | null>;
+export type TypeChanges = Map<string, string | null>;
 
 export const isBlocked = ({ collisions, invalid }: RekeyReport): boolean =>
   collisions.length + invalid.length > 0;
@@ -50,26 +50,27 @@ export function rekey(
   db: Database,
   keyTypes: Config['keys'],
   dryRun: boolean,
-  fates: Fates = new Map(),
+  typeChanges: TypeChanges = new Map(),
 ): Promise<RekeyReport> {
   return db.transaction(async (tx) => {
     // Reading key_types here would hold a lock on it, and two rekeys would each wait for the other's.
-    await assertFatesFit(db, keyTypes, fates);
-    const newNames = [...fates.values()].filter((name) => name !== null);
+    await assertTypeChangesFit(db, keyTypes, typeChanges);
+    const newNames = [...typeChanges.values()].filter((name) => name !== null);
     const types = [...new Set([...(await findOutdatedTypes(db, keyTypes)), ...newNames])].sort();
-    const locks = !dryRun && types.length + fates.size > 0;
+    const locks = !dryRun && types.length + typeChanges.size > 0;
     const outdated = [...keyTypes.values()].filter(({ name }) => types.includes(name));
     // Keys that move into a set can collide with all that is in it.
     const staged = [...new Set([...types, ...outdated.map(({ set }) => set)])];
-    if (locks) await stopWrites(tx, [...staged, ...fates.keys()]);
-    const moved = locks && (await applyFates(tx, fates));
+    if (locks) await stopWrites(tx, [...staged, ...typeChanges.keys()]);
+    const moved = locks && (await applyTypeChanges(tx, typeChanges));
 
     const digest = await loadDigest(tx);
-    const formerNames = (set: string) => [...fates.keys()].filter((name) => fates.get(name) === set);
+    const formerNames = (set: string) =>
+      [...typeChanges.keys()].filter((name) => typeChanges.get(name) === set);
     for await (const batch of stageClaims(tx, staged)) {
       await stageNewKeys(
         tx,
-        batch.map((stored) => recompute(keyTypes, stored, digest, formerNames(stored.type))),
+        batch.map((stored) => recompute(keyTypes, stored, digest, formerNames(stored.set))),
       );
     }
     const counts = await rankNewKeys(tx);
@@ -95,19 +96,23 @@ export function rekey(
   });
 }
 
-async function assertFatesFit(db: Database, keyTypes: Config['keys'], fates: Fates): Promise<void> {
+async function assertTypeChangesFit(
+  db: Database,
+  keyTypes: Config['keys'],
+  typeChanges: TypeChanges,
+): Promise<void> {
   const gone = await findGoneTypes(db, keyTypes);
-  for (const [from, to] of fates) {
+  for (const [from, to] of typeChanges) {
     if (keyTypes.has(from)) throw new Fault(`Take ${from} out of the configuration first.`);
     if (!gone.includes(from)) throw new Fault(`The database has no keys of ${from}.`);
     if (to !== null && !keyTypes.has(to)) throw new Fault(`The configuration has no key type ${to}.`);
   }
-  await assertNoneRenamed(db, keyTypes, [...fates].flat());
+  await assertNoneRenamed(db, keyTypes, [...typeChanges].flat());
 }
 
-async function applyFates(tx: Transaction, fates: Fates) {
+async function applyTypeChanges(tx: Transaction, typeChanges: TypeChanges) {
   const done: Pick<RekeyReport, 'renamed' | 'dropped'> = {};
-  for (const [from, to] of fates) {
+  for (const [from, to] of typeChanges) {
     if (to === null) {
       done.dropped = { ...done.dropped, [from]: await dropType(tx, from) };
     } else {
@@ -132,5 +137,5 @@ async function stopWrites(tx: Transaction, types: string[]): Promise<void> {
     }
     await sleep(DRAIN_POLL_MS);
   }
-  await lockClaims(tx);
+  await lockClaimsTable(tx);
 }

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Addition, Candidate, ImportedKey } from '../model/candidate.ts';
-import { slotOf } from '../model/key.ts';
+import type { Addition, Candidate } from '../model/candidate.ts';
+import { nameOf, type ImportedKey } from '../model/key.ts';
 import { isRejected, type RejectedRow } from '../readers/row.ts';
-import type { IdUse, KeyUse, VerifiedLine } from '../store/import.ts';
-import { isDerivedId, joinFaults, nameOf, type Entry } from './candidate.ts';
+import type { KnownClaim, KnownId, VerifiedLine } from '../store/import.ts';
+import { isDerivedId, joinFaults, type Entry } from './candidate.ts';
 import {
   clashOverAddition,
   clashOverId,
@@ -38,18 +38,18 @@ export class Judge {
     partial: 0,
     faults: [],
   };
-  readonly #ids: Map<string, IdUse | AcceptedId>;
-  readonly #keys: Map<string, KeyUse>;
+  readonly #ids: Map<string, KnownId | AcceptedId>;
+  readonly #keys: Map<string, KnownClaim>;
   readonly #verifiedOn: Map<string, number>;
 
   constructor(
-    idUses: IdUse[],
-    keyUses: KeyUse[],
+    ids: KnownId[],
+    claims: KnownClaim[],
     verifiedLines: VerifiedLine[],
     private readonly partial: boolean,
   ) {
-    this.#ids = new Map(idUses.map((use) => [use.id, use]));
-    this.#keys = new Map(keyUses.map((use) => [nameOf(use), use]));
+    this.#ids = new Map(ids.map((use) => [use.id, use]));
+    this.#keys = new Map(claims.map((use) => [nameOf(use), use]));
     this.#verifiedOn = new Map(verifiedLines.map((key) => [nameOf(key), key.line]));
   }
 
@@ -85,7 +85,7 @@ export class Judge {
   }
 
   /** The row's account is there, and no earlier row has said so. */
-  #judgeAgain(row: Entry, account: IdUse): void {
+  #judgeAgain(row: Entry, account: KnownId): void {
     const overRefs = clashOverRefs(row, account);
     if (overRefs) {
       this.#reject([overRefs]);
@@ -123,14 +123,14 @@ export class Judge {
   }
 
   /** The account gains no key, but may gain refs. */
-  #keepKeys(row: Entry, { refs, version }: IdUse): void {
+  #keepKeys(row: Entry, { refs, version }: KnownId): void {
     const gainsRefs = Object.keys(row.refs ?? {}).some((name) => !Object.hasOwn(refs ?? {}, name));
     if (gainsRefs) this.verdicts.extended.push({ ...row, keys: [], version });
     else this.verdicts.unchanged.push(row);
   }
 
   /** A row without an id gets another one when a bad key is mended. Its account is then known by its keys and data. */
-  #findEarlierSelf(row: Entry): IdUse | undefined {
+  #findEarlierSelf(row: Entry): KnownId | undefined {
     if (!this.partial || row.idGiven) return undefined;
     return row.keys
       .flatMap((key) => this.#ids.get(this.#keys.get(nameOf(key))?.accountId ?? '') ?? [])
@@ -141,17 +141,17 @@ export class Judge {
       );
   }
 
-  #ownedBy({ id }: IdUse, row: Entry): ImportedKey[] {
+  #ownedBy({ id }: KnownId, row: Entry): ImportedKey[] {
     return row.keys.filter((key) => {
       const use = this.#keys.get(nameOf(key));
-      return use?.state === 'owned' && use.accountId === id && use.slot === slotOf(key);
+      return use?.state === 'owned' && use.accountId === id && use.type === key.type;
     });
   }
 
   #sort(
     { line }: Entry,
     keys: ImportedKey[],
-    addTo?: IdUse,
+    addTo?: KnownId,
   ): { free: ImportedKey[]; clashes: RejectedRow[] } {
     const found = keys.map(
       (key) =>
@@ -172,12 +172,12 @@ export class Judge {
     }
     this.#ids.set(id, { id, line });
     for (const key of keys) {
-      const { type, scope } = key;
+      const { set, scope } = key;
       this.#keys.set(nameOf(key), {
-        type,
+        set,
         scope,
         key: key.key,
-        slot: slotOf(key),
+        type: key.type,
         state: 'owned',
         accountId: id,
         operationId: null,
@@ -195,22 +195,23 @@ export class Judge {
 }
 
 /** An open account that no earlier line has. */
-const isUnclaimed = (use: IdUse | AcceptedId): use is IdUse & { line: null; state: 'open' } =>
+const isUnclaimed = (use: KnownId | AcceptedId): use is KnownId & { line: null; state: 'open' } =>
   use.line === null && use.state === 'open';
 
 /** Closes the gaps that lost keys have left, so that the first key of a type that an account gets is its primary. */
 function placeAfter(owned: ImportedKey[], keys: ImportedKey[]): ImportedKey[] {
   return keys.map((key, at) => {
-    const place = [...owned, ...keys.slice(0, at)].filter((other) => slotOf(other) === slotOf(key)).length;
+    const place = [...owned, ...keys.slice(0, at)].filter((other) => other.type === key.type).length;
     return { ...key, place };
   });
 }
 
-const hasSameData = (row: Candidate, account: IdUse) => isDeepStrictEqual(account.data, JSON.parse(row.json));
+const hasSameData = (row: Candidate, account: KnownId) =>
+  isDeepStrictEqual(account.data, JSON.parse(row.json));
 
-function findDifference(row: Candidate, account: IdUse, [missing]: ImportedKey[]): string | undefined {
+function findDifference(row: Candidate, account: KnownId, [missing]: ImportedKey[]): string | undefined {
   if (account.scope !== row.scope) return 'in another scope';
-  if (missing) return `without this row's ${slotOf(missing)}`;
+  if (missing) return `without this row's ${missing.type}`;
   if (account.keyCount !== row.keys.length) return 'with a key that this row lacks';
   return hasSameData(row, account) ? undefined : 'with other data';
 }

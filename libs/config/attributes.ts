@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { oneOf } from './one-of.ts';
+import { oneOf } from './fields.ts';
 
 const source = z
   .string()

@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import { apiKeys } from './api-keys.ts';
-import { duration } from './duration.ts';
+import { webhook } from './endpoint.ts';
+import { duration } from './fields.ts';
 import { keyTypes } from './key-type.ts';
 import { checkAttributes, provision } from './provisioner.ts';
 import { findMisfit, rule } from './rule.ts';
 import { checkSignUpKeys, signUp, verification } from './sign-up.ts';
-import { webhook } from './webhook.ts';
 
 const fields = z.strictObject({
   keys: keyTypes,

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { httpUrl } from './http-url.ts';
+import { httpUrl, oneOf } from './fields.ts';
 
-export const signingSecret = z
+const signingSecret = z
   .string()
   .refine(
     (secret) => /^whsec_.+/.test(secret) && z.base64().safeParse(secret.slice('whsec_'.length)).success,
@@ -12,3 +12,15 @@ export const signingSecret = z
 export const endpoint = z.strictObject({ url: httpUrl, secret: signingSecret });
 
 export type Endpoint = z.output<typeof endpoint>;
+
+const severalSecrets = z.array(signingSecret).min(1, 'Give at least one secret');
+
+/** An event is signed with each of the secrets, so the receiver can move from one to the next at its own pace. */
+export const webhook = z.strictObject({
+  url: httpUrl,
+  secret: oneOf((given) => (Array.isArray(given) ? severalSecrets : signingSecret)),
+  /** Where in the feed a new endpoint starts. */
+  from: z.enum(['start', 'now']).optional(),
+});
+
+export type Webhook = z.output<typeof webhook>;

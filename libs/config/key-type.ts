@@ -7,8 +7,7 @@ import {
   type KeyRules,
   type SimpleKind,
 } from '../keys/index.ts';
-import { parseDuration, retention } from './duration.ts';
-import { oneOf } from './one-of.ts';
+import { oneOf, parseDuration, retention } from './fields.ts';
 
 export type KeyType = KeyRules & {
   name: string;
@@ -171,7 +170,7 @@ export const keyTypes = z
   });
 
 /** Types that refuse look-alikes are scanned for them too: an import, or an earlier setting, may have let some in. */
-export function scannedTypes(types: ReadonlyMap<string, KeyType>): string[] {
+export function scannedSets(types: ReadonlyMap<string, KeyType>): string[] {
   return [...types.values()].filter(({ similar }) => similar !== 'allow').map(({ name }) => name);
 }
 

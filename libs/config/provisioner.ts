@@ -1,11 +1,9 @@
 import { z } from 'zod';
 import type { Account, FindUser, ListUsers, ProvisionHandler } from '../client/resources.ts';
 import { attributeMap, checkScimPaths, findBadSources } from './attributes.ts';
-import { duration } from './duration.ts';
 import { endpoint } from './endpoint.ts';
-import { baseUrl } from './http-url.ts';
+import { baseUrl, duration, oneOf } from './fields.ts';
 import { identifier, type KeyType } from './key-type.ts';
-import { oneOf } from './one-of.ts';
 
 /** The name of an entry that gives none. */
 const DEFAULT_PROVISIONER = 'default';

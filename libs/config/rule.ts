@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { KeyValue } from '../keys/index.ts';
+import { oneOf } from './fields.ts';
 import type { KeyType } from './key-type.ts';
-import { oneOf } from './one-of.ts';
 
 /** The account as it would be if the request succeeded. A reservation has no `data`. */
 export interface RuleInput {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { parseOrExplain } from './explain.ts';
-import { httpUrl } from './http-url.ts';
+import { httpUrl } from './fields.ts';
 
 const port = z
   .string()

@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import type { KeyValue } from '../keys/index.ts';
-import { duration } from './duration.ts';
-import { baseUrl, httpUrl } from './http-url.ts';
+import { baseUrl, duration, httpUrl } from './fields.ts';
 import type { KeyType } from './key-type.ts';
 import type { ProvisionerEntry } from './provisioner.ts';
 import { catalogues, findTextMistakes, locale } from './texts/catalogue.ts';

@@ -1,5 +1,5 @@
 import tr46 from 'tr46';
-import { accept, refuse, type KeyOptions, type Outcome } from './key.ts';
+import { accept, refuse, type KeyOptions, type Normalized } from './key.ts';
 import { skeletons } from './skeleton.ts';
 import { strictEmailForm } from './strict-likeness.ts';
 
@@ -42,7 +42,7 @@ export const readDomain = (typed: string): Domain | undefined =>
   plainDomain(typed) ?? internationalDomain(typed);
 
 /** The key is the name as DNS and certificates spell it. Its likeness is that of the name as people see it. */
-export function domainKey(value: string, { likeness }: KeyOptions = {}): Outcome<string> {
+export function domainKey(value: string, { likeness }: KeyOptions = {}): Normalized<string> {
   const typed = value.replace(FINAL_DOT, '');
   const domain = readDomain(typed);
   if (!domain)

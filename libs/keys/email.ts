@@ -1,6 +1,6 @@
 import { ENDS_IN_NUMBER, readDomain } from './domain.ts';
 import { withoutAlias } from './email-aliases.ts';
-import { accept, refuse, type KeyOptions, type Outcome } from './key.ts';
+import { accept, refuse, type KeyOptions, type Normalized } from './key.ts';
 import { skeletons } from './skeleton.ts';
 import { strictEmailForm } from './strict-likeness.ts';
 import { INVISIBLE } from './unicode-tables.ts';
@@ -17,7 +17,7 @@ const ENCODED_WORD = /=\?.*\?[bq]\?/;
 /** Mailers with an older UTS #46 table would deliver these to another domain: "ẞ" to "ss", not to "ß". */
 const NEWLY_MAPPED = /[ẞ\u{1ccd6}-\u{1ccf9}\u{2f868}\u{2f874}\u{2f91f}\u{2f95f}\u{2f9bf}]/gu;
 
-export function emailKey(value: string, { likeness, plusTags }: KeyOptions = {}): Outcome<string> {
+export function emailKey(value: string, { likeness, plusTags }: KeyOptions = {}): Normalized<string> {
   if (HAS_INVISIBLE.test(value)) return refuse('Remove spaces and invisible characters from the address.');
   const [typedLocal, typedDomain, ...rest] = value.split('@');
   if (!typedLocal || !typedDomain || rest.length > 0) {

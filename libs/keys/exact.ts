@@ -1,10 +1,10 @@
-import { accept, refuse, type Outcome } from './key.ts';
+import { accept, refuse, type Normalized } from './key.ts';
 import { isLongerThan } from './unicode.ts';
 
 /** What OpenID Connect allows a `sub`. Counted on the key. */
 export const MAX_EXACT_CHARACTERS = 255;
 
-export function exactKey(value: string): Outcome<string> {
+export function exactKey(value: string): Normalized<string> {
   if (/\p{Cc}/u.test(value)) return refuse('Remove line breaks, tabs and other control characters.');
   const normalized = value.normalize('NFC');
   if (isLongerThan(MAX_EXACT_CHARACTERS, normalized)) {

@@ -23,18 +23,18 @@ export interface Key<Value extends KeyValue = KeyValue> {
   likeness: string[];
 }
 
-export type Outcome<Value extends KeyValue = KeyValue> =
+export type Normalized<Value extends KeyValue = KeyValue> =
   { ok: true; key: Key<Value> } | { ok: false; message: string };
 
 export function accept<Value extends KeyValue>(
   value: Value,
   normalized: string,
   likeness: string[] = [],
-): Outcome<Value> {
+): Normalized<Value> {
   return { ok: true, key: { value, normalized, likeness: [...new Set(likeness)] } };
 }
 
 /** The message reaches logs and pages, so it never quotes the input. */
-export function refuse(message: string): Outcome<never> {
+export function refuse(message: string): Normalized<never> {
   return { ok: false, message };
 }

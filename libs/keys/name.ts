@@ -1,4 +1,4 @@
-import { accept, refuse, type KeyOptions, type Outcome } from './key.ts';
+import { accept, refuse, type KeyOptions, type Normalized } from './key.ts';
 import { skeletons } from './skeleton.ts';
 import { withStrictForms } from './strict-likeness.ts';
 import {
@@ -75,7 +75,7 @@ function toKey(value: string): string | undefined {
 }
 
 /** PRECIS Nickname (RFC 8266) with case folding, widened to emoji and to how people type their names. */
-export function internationalNameKey(value: string): Outcome<string> {
+export function internationalNameKey(value: string): Normalized<string> {
   const normalized = toKey(value);
   if (normalized === undefined || !ALLOWED.test(normalized.replace(MEANINGFUL_INVISIBLES, ''))) {
     return refuse('Remove line breaks and other control, invisible or special-purpose characters.');
@@ -90,13 +90,13 @@ export function internationalNameKey(value: string): Outcome<string> {
   return accept(value, normalized, skeletons(asSeen(value), asSeen(normalized)));
 }
 
-function standardKey(value: string): Outcome<string> {
+function standardKey(value: string): Normalized<string> {
   if (value.length > MAX_NAME_CHARACTERS || !isPlainAscii(value)) return internationalNameKey(value);
   const typed = squeeze(value);
   const normalized = typed.toLowerCase();
   return accept(value, normalized, skeletons(typed, normalized));
 }
 
-export function nameKey(value: string, options: KeyOptions = {}): Outcome<string> {
+export function nameKey(value: string, options: KeyOptions = {}): Normalized<string> {
   return withStrictForms(standardKey(value), options);
 }

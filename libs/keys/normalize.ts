@@ -1,7 +1,7 @@
 import { domainKey, MAX_DOMAIN_CHARACTERS } from './domain.ts';
 import { emailKey, MAX_ADDRESS_BYTES } from './email.ts';
 import { exactKey, MAX_EXACT_CHARACTERS } from './exact.ts';
-import { accept, refuse, type KeyOptions, type KeyRules, type Outcome, type SimpleKind } from './key.ts';
+import { accept, refuse, type KeyOptions, type KeyRules, type Normalized, type SimpleKind } from './key.ts';
 import { MAX_NAME_CHARACTERS, nameKey } from './name.ts';
 import { phoneKey } from './phone.ts';
 import { UNASSIGNED, UNICODE_VERSION } from './unicode-tables.ts';
@@ -24,7 +24,7 @@ export const MAX_CHARACTERS: Partial<Record<KeyRules['kind'], number>> = {
   exact: MAX_EXACT_CHARACTERS,
 };
 
-const NORMALIZERS: Record<SimpleKind, (value: string, options: KeyOptions) => Outcome<string>> = {
+const NORMALIZERS: Record<SimpleKind, (value: string, options: KeyOptions) => Normalized<string>> = {
   email: emailKey,
   username: usernameKey,
   phone: phoneKey,
@@ -33,7 +33,7 @@ const NORMALIZERS: Record<SimpleKind, (value: string, options: KeyOptions) => Ou
   exact: exactKey,
 };
 
-function simpleKey(kind: SimpleKind, input: unknown, options: KeyOptions): Outcome<string> {
+function simpleKey(kind: SimpleKind, input: unknown, options: KeyOptions): Normalized<string> {
   if (typeof input !== 'string') return refuse('Send the value as a string.');
   const value = input.trim();
   if (value === '') return refuse('Enter a value.');
@@ -60,7 +60,7 @@ function ownFields(input: unknown): Map<string, unknown> | undefined {
   }
 }
 
-function compositeKey(kinds: Record<string, SimpleKind>, input: unknown, region?: string): Outcome {
+function compositeKey(kinds: Record<string, SimpleKind>, input: unknown, region?: string): Normalized {
   const parts = sortedParts(kinds);
   const fields = ownFields(input);
   if (fields?.size !== parts.length || !parts.every(([part]) => fields.has(part))) {
@@ -84,7 +84,7 @@ function compositeKey(kinds: Record<string, SimpleKind>, input: unknown, region?
 }
 
 /** The key that `input` spells, or what to do about it. Never throws. */
-export function normalize(rules: KeyRules, input: unknown): Outcome {
+export function normalize(rules: KeyRules, input: unknown): Normalized {
   return rules.kind === 'composite'
     ? compositeKey(rules.parts, input, rules.region)
     : simpleKey(rules.kind, input, rules);

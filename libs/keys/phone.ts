@@ -1,5 +1,5 @@
 import { AsYouType, isSupportedCountry, parsePhoneNumberFromString } from 'libphonenumber-js/max';
-import { accept, refuse, type KeyOptions, type Outcome } from './key.ts';
+import { accept, refuse, type KeyOptions, type Normalized } from './key.ts';
 import { strictPhoneForm } from './strict-likeness.ts';
 
 /** Digits and their usual separators. Whatever could start an extension is left out. */
@@ -16,7 +16,7 @@ function toE164(text: string, region?: string): string | undefined {
   return phone?.isValid() && !phone.ext ? phone.number : undefined;
 }
 
-export function phoneKey(value: string, { region, likeness }: KeyOptions = {}): Outcome<string> {
+export function phoneKey(value: string, { region, likeness }: KeyOptions = {}): Normalized<string> {
   // The parser would drop a full-width plus, and refuses a plus inside brackets: "(+44) 20 …".
   const text = value
     .normalize('NFKC')

@@ -1,4 +1,4 @@
-import { accept, type KeyOptions, type Outcome } from './key.ts';
+import { accept, type KeyOptions, type Normalized } from './key.ts';
 import { skeleton } from './skeleton.ts';
 import { fold } from './unicode.ts';
 
@@ -47,7 +47,7 @@ export function strictNameForms(typed: string): string[] {
   return [...spellings].map(outline).filter((form) => form !== '');
 }
 
-export function withStrictForms(outcome: Outcome<string>, options: KeyOptions): Outcome<string> {
+export function withStrictForms(outcome: Normalized<string>, options: KeyOptions): Normalized<string> {
   if (!outcome.ok || options.likeness !== 'strict') return outcome;
   const { value, normalized, likeness } = outcome.key;
   return accept(value, normalized, [...likeness, ...strictNameForms(value), ...strictNameForms(normalized)]);

@@ -1,4 +1,4 @@
-import { accept, refuse, type KeyOptions, type Outcome } from './key.ts';
+import { accept, refuse, type KeyOptions, type Normalized } from './key.ts';
 import { skeletons } from './skeleton.ts';
 import { withStrictForms } from './strict-likeness.ts';
 import {
@@ -65,7 +65,7 @@ const withToneInsideAm = (text: string): string =>
   text.replace(TONE_THEN_AM, (_, tone: string, am: string) => Array.from(decompose(am)).join(tone));
 
 /** PRECIS UsernameCaseMapped (RFC 8265) with case folding, narrowed to names that can be told apart. */
-export function internationalUsernameKey(value: string): Outcome<string> {
+export function internationalUsernameKey(value: string): Normalized<string> {
   const typed = inPlainLetters(value);
   const normalized = fold(typed);
   if (isLongerThan(MAX_USERNAME_CHARACTERS, normalized)) {
@@ -83,12 +83,12 @@ export function internationalUsernameKey(value: string): Outcome<string> {
   return accept(value, normalized, skeletons(typed, normalized, inPlainLetters(withToneInsideAm(value))));
 }
 
-function standardKey(value: string): Outcome<string> {
+function standardKey(value: string): Normalized<string> {
   if (value.length > MAX_USERNAME_CHARACTERS || !PLAIN.test(value)) return internationalUsernameKey(value);
   const normalized = value.toLowerCase();
   return accept(value, normalized, skeletons(value, normalized));
 }
 
-export function usernameKey(value: string, options: KeyOptions = {}): Outcome<string> {
+export function usernameKey(value: string, options: KeyOptions = {}): Normalized<string> {
   return withStrictForms(standardKey(value), options);
 }

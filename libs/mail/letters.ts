@@ -14,7 +14,7 @@ interface Code {
   code: string;
   link?: string;
   secondsLeft: number;
-  /** All that the code confirms beside the address, so that the reader can tell their own attempt from a stranger's. */
+  /** All that the code confirms beside the address, so that the reader can tell their own verification from a stranger's. */
   others: NamedKey[];
 }
 

@@ -1,20 +1,12 @@
 import { z } from 'zod';
+import { heldKey } from './key.ts';
 
 /** Printable ASCII, so that an id has one spelling. Dots alone would be read as a relative path in a URL. */
 export const accountId = z
   .string()
   .regex(/^(?!\.{1,2}$)[!-~]{1,200}$/, 'An id has 1 to 200 printable ASCII characters, and no spaces');
 
-export const keyValue = z.union([z.string(), z.record(z.string(), z.string()).meta({ id: 'KeyParts' })], {
-  error: 'A key is a string, or for a composite key an object of strings',
-});
-
-const heldKey = z
-  .object({ value: keyValue, normalized: z.string(), verified: z.boolean() })
-  .meta({ id: 'HeldKey' });
 const reservedKey = heldKey.omit({ verified: true }).meta({ id: 'ReservedKey' });
-
-export type HeldKey = z.output<typeof heldKey>;
 
 export const accountSchema = z
   .object({

@@ -1,7 +1,4 @@
-import type { WantedKey } from './key.ts';
-
-/** `place` is that among the account's keys of its type. */
-export type ImportedKey = WantedKey & { verified: boolean; place: number };
+import type { ImportedKey } from './key.ts';
 
 /** A row of an import that is valid in itself. Whether it is imported depends on what is taken. */
 export interface Candidate {

@@ -1,7 +1,10 @@
 import type { ConflictCode } from '../../workflows/contract.ts';
 import type { KeyRef, WantedKey } from './key.ts';
 
+/** Who holds a key, and which operation is taking it. Either half may be empty. */
 export interface Claim extends KeyRef {
+  /** The type that the holder has it under. Without a holder, the type that owns the set. */
+  type: string;
   /** Null if nobody holds the key, or the hold has expired. */
   state: 'reserved' | 'owned' | 'retained' | null;
   accountId: string | null;
@@ -9,6 +12,19 @@ export interface Claim extends KeyRef {
   likeness: string[];
   operationId: string | null;
   wantedLikeness: string[];
+}
+
+/** A claim as an operator sees it. A hold for ever has no `expiresAt`. */
+export type DatedClaim = Claim & { since: Date; expiresAt: Date | null; isErased: boolean };
+
+/** An owner's claim, as the search for duplicates sees it. */
+export interface ScannedClaim extends KeyRef {
+  accountId: string;
+  likeness: string[];
+  /** When the account took the key, in milliseconds since 1970. */
+  since: number;
+  /** Orders the accounts that took their keys at one moment. */
+  seq: number;
 }
 
 /** The obstacles that staff may set aside for one write. */
@@ -37,7 +53,7 @@ export function findObstacle(wanted: WantedKey, claims: Claim[], claimant: Claim
   const inOtherOperation = ({ operationId }: Claim) =>
     operationId !== null && operationId !== claimant.operationId;
 
-  const related = claims.filter(({ type, scope }) => type === wanted.type && scope === wanted.scope);
+  const related = claims.filter(({ set, scope }) => set === wanted.set && scope === wanted.scope);
   const same = related.find(({ key }) => key === wanted.key);
   const found = new Set<Obstacle>();
 

@@ -4,9 +4,10 @@ import type { ListedUser } from '../client/resources.ts';
 import type { Config } from '../config/config.ts';
 import type { KeyType } from '../config/key-type.ts';
 import { normalize, type KeyValue } from '../keys/index.ts';
-import type { Account, HeldKey } from './account.ts';
+import { keysOfType } from './account-keys.ts';
+import type { Account } from './account.ts';
 import type { Difference } from './comparison.ts';
-import { keysOfType } from './slots.ts';
+import type { HeldKey } from './key.ts';
 
 /** Without an account, every key of the user is a difference. */
 export function findDifferences(types: Config['keys'], user: ListedUser, account?: Account): Difference[] {

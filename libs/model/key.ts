@@ -1,31 +1,54 @@
+// The shapes of a key, side by side. What the database knows about who holds one is a claim: see claim.ts.
 import { createHmac, hash } from 'node:crypto';
+import { z } from 'zod';
 import type { KeyType } from '../config/key-type.ts';
 import { normalize, type Key, type KeyValue } from '../keys/index.ts';
 
-/** A claim's primary key. */
+export const keyValue = z.union([z.string(), z.record(z.string(), z.string()).meta({ id: 'KeyParts' })], {
+  error: 'A key is a string, or for a composite key an object of strings',
+});
+
+/** Names one key. It is the primary key of that key's claim. */
 export interface KeyRef {
-  /** The set within which it is unique, by the name of the type that owns the set. */
-  type: string;
-  /** Empty for a type that is not scoped. */
+  /** The keys among which it is unique. A set has the name of the type that owns it. */
+  set: string;
+  /** Empty unless the set is scoped. */
   scope: string;
+  /** Normalized. */
   key: string;
 }
 
-/** A key with all that is needed to claim it. */
+/** A key with all that an operation needs to take it. */
 export interface WantedKey extends KeyRef {
-  /** The type that it is held under, if that only shares the set. */
-  slot?: string;
+  /** What a request and an account call it. This differs from `set` only for a type with `sharesWith`. */
+  type: string;
   value: KeyValue;
   /** 64-bit integers, in decimal. They double as the ids of advisory locks. */
   likeness: string[];
   refuseSimilar: boolean;
 }
 
-export const isSameKey = (a: KeyRef, b: KeyRef) =>
-  a.type === b.type && a.scope === b.scope && a.key === b.key;
+/** A valid key of a request, with its type's configuration and what the normalizer made of it. */
+export interface ReadKey {
+  type: KeyType;
+  key: Key;
+  wanted: WantedKey;
+}
 
-/** The type that a request and an account know a key by. */
-export const slotOf = ({ type, slot }: { type: string; slot?: string | null }) => slot ?? type;
+/** A key of an imported row. `place` is its position among the account's keys of that type, and 0 for the primary. */
+export type ImportedKey = WantedKey & { verified: boolean; place: number };
+
+/** A key as its account shows it. */
+export const heldKey = z
+  .object({ value: keyValue, normalized: z.string(), verified: z.boolean() })
+  .meta({ id: 'HeldKey' });
+
+export type HeldKey = z.output<typeof heldKey>;
+
+export const isSameKey = (a: KeyRef, b: KeyRef) => a.set === b.set && a.scope === b.scope && a.key === b.key;
+
+/** One text for each key, for maps and digests. No part of a key can hold a NUL, so different keys never meet. */
+export const nameOf = ({ set, scope, key }: KeyRef): string => `${set}\0${scope}\0${key}`;
 
 /** Stands in for a private text. Without the secret, a guess cannot be tested against it. */
 export type Digest = (text: string) => string;
@@ -48,8 +71,8 @@ export function normalizeScope(scope: string): ReturnType<typeof normalize> {
 export function wantKey(type: KeyType, accountScope: string | null, key: Key): WantedKey {
   const scope = type.scoped ? (accountScope ?? '') : '';
   return {
-    type: type.set,
-    ...(type.set !== type.name && { slot: type.name }),
+    set: type.set,
+    type: type.name,
     scope,
     key: key.normalized,
     value: key.value,
@@ -60,13 +83,12 @@ export function wantKey(type: KeyType, accountScope: string | null, key: Key): W
   };
 }
 
-export const keyDigest = ({ type, scope, key }: KeyRef, digest: Digest) =>
-  digest(`${type}\0${scope}\0${key}`);
+export const keyDigest = (key: KeyRef, digest: Digest) => digest(nameOf(key));
 
 /** The ID of the workflow that is the authority on a key. */
-export function keyWorkflowId({ type, scope, key }: KeyRef, isPublic: boolean, digest: Digest): string {
+export function keyWorkflowId({ set, scope, key }: KeyRef, isPublic: boolean, digest: Digest): string {
   if (!isPublic || Buffer.byteLength(key) > MAX_READABLE_KEY_BYTES) {
-    return `${type}:${keyDigest({ type, scope, key }, digest)}`;
+    return `${set}:${keyDigest({ set, scope, key }, digest)}`;
   }
-  return scope ? `${type}:${key}@${digest(scope)}` : `${type}:${key}`;
+  return scope ? `${set}:${key}@${digest(scope)}` : `${set}:${key}`;
 }

@@ -93,6 +93,12 @@ export function newLink(provisioner: string, holds: Holds, ref: string | null = 
   };
 }
 
+/** An account's links with this one among them, in place of any earlier one to the same provisioner. */
+export const withLink = (links: Link[], link: Link): Link[] => [
+  ...links.filter(({ provisioner }) => provisioner !== link.provisioner),
+  link,
+];
+
 /** Whether the provisioner gets the account's updates, and its delete. */
 export const mayHaveUser = (holds: Holds) => holds === 'user' || holds === 'unknown' || holds === 'gone';
 
@@ -131,7 +137,7 @@ export function refsOf(links: Link[], isOpen: boolean): Account['refs'] {
 }
 
 /** An import, or a process of version 0.2, gives an account refs and writes no link. */
-export function withRefsAsLinks(rows: Link[], refs: Account['refs'] = {}, isOpen: boolean): Link[] {
+export function addLinksForRefs(rows: Link[], refs: Account['refs'] = {}, isOpen: boolean): Link[] {
   const links = new Map(rows.map((link) => [link.provisioner, link]));
   for (const [name, ref] of Object.entries(refs)) {
     const link = links.get(name) ?? newLink(name, 'remains');

@@ -1,18 +1,8 @@
-import type { KeyRef } from './key.ts';
-
-/** A key with its owner, as the search for duplicates sees it. */
-export interface OwnedKey extends KeyRef {
-  accountId: string;
-  likeness: string[];
-  /** When the account took it, in milliseconds since 1970. */
-  since: number;
-  /** Orders the accounts that took their keys at one moment. */
-  seq: number;
-}
+import type { ScannedClaim } from './claim.ts';
 
 export interface Pair {
-  later: OwnedKey;
-  earlier: OwnedKey;
+  later: ScannedClaim;
+  earlier: ScannedClaim;
 }
 
 /** Up to this many look-alikes are each paired with each. For a thousand aliases that would be half a million cases. */
@@ -20,11 +10,11 @@ export const MAX_GROUP = 11;
 
 /**
  * Pairs new keys with their look-alikes, among each other and the `stored` ones. In a group that is too large, a key is
- * paired with the earliest alone. Two accounts make one pair for a type.
+ * paired with the earliest alone. Two accounts make one pair for a set.
  */
-export function pairUp(fresh: OwnedKey[], stored: OwnedKey[]): Pair[] {
-  const groups = new Map<string, OwnedKey[]>();
-  const join = (key: OwnedKey, form: string) => groups.get(form)?.push(key) ?? groups.set(form, [key]);
+export function pairUp(fresh: ScannedClaim[], stored: ScannedClaim[]): Pair[] {
+  const groups = new Map<string, ScannedClaim[]>();
+  const join = (key: ScannedClaim, form: string) => groups.get(form)?.push(key) ?? groups.set(form, [key]);
   for (const key of fresh) for (const form of key.likeness) join(key, form);
   for (const key of stored) {
     for (const form of key.likeness) {
@@ -40,7 +30,7 @@ export function pairUp(fresh: OwnedKey[], stored: OwnedKey[]): Pair[] {
     for (const [place, later] of group.entries()) {
       for (const earlier of group.slice(0, group.length > MAX_GROUP ? 1 : place)) {
         if (later.accountId === earlier.accountId || !(isFresh.has(later) || isFresh.has(earlier))) continue;
-        const name = [later.type, ...[later.accountId, earlier.accountId].sort()].join(' ');
+        const name = [later.set, ...[later.accountId, earlier.accountId].sort()].join(' ');
         if (!pairs.has(name)) pairs.set(name, { later, earlier });
       }
     }

@@ -15,7 +15,7 @@ export interface Operation extends Progress {
   /** While undoing, the answer that it will end with. */
   outcome: Outcome | null;
   requestDigest: string | null;
-  /** The attempt that it confirms. */
+  /** The verification that it confirms. */
   verificationId: string | null;
   /** Whether any step has committed. */
   begun: boolean;

@@ -49,6 +49,8 @@ export function refuse(reason: Refusal['reason'], detail: string, errors: Violat
 
 export const NO_SUCH_ACCOUNT = refuse('not_found', 'No open account has this id.');
 
+export const NO_SUCH_CASE = refuse('not_found', 'No open case has this id. It may have been resolved.');
+
 export const STALE = refuse(
   'precondition_failed',
   'The account has changed. Read it again, and send its new ETag.',

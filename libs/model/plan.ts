@@ -65,7 +65,7 @@ export interface CreatePlan extends Taking, Provisioning {
   hasLinks?: true;
   account: Account;
   reservationId?: string;
-  /** The attempt that it confirms. */
+  /** The verification that it confirms. */
   verificationId?: string;
 }
 
@@ -98,7 +98,7 @@ export interface ReservePlan extends Taking {
   ttlSeconds: number;
 }
 
-/** Starts an attempt to prove an address. Its `keys` are those to hold meanwhile, and never include the address. */
+/** Starts a verification to prove an address. Its `keys` are those to hold meanwhile, and never include the address. */
 export interface VerifyPlan extends Omit<ReservePlan, 'kind'> {
   kind: 'verify';
   verification: NewVerification;

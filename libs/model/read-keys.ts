@@ -1,18 +1,11 @@
 import type { Config } from '../config/config.ts';
-import { bySet, type KeyType } from '../config/key-type.ts';
-import { normalize, type Key, type KeyValue } from '../keys/index.ts';
-import { keyValue } from './account.ts';
-import { normalizeScope, wantKey, type WantedKey } from './key.ts';
+import { bySet } from '../config/key-type.ts';
+import { normalize, type KeyValue } from '../keys/index.ts';
+import { keyValue, normalizeScope, wantKey, type ReadKey, type WantedKey } from './key.ts';
 import type { Violation } from './outcome.ts';
 
 /** A type's keys as a request gives them: one, or a list with the primary first. */
 export type TypedKeys = Record<string, KeyValue | KeyValue[]>;
-
-export interface ReadKey {
-  type: KeyType;
-  key: Key;
-  wanted: WantedKey;
-}
 
 interface ReadKeys {
   scope: string | null;

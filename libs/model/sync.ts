@@ -114,13 +114,17 @@ export function afterRefused(link: Link, sync: Sync, lastError: string): Link {
   return { ...link, state, unsettled, repair, lastError, failures: 0, waitMs: 0 };
 }
 
-export interface Setback {
+export interface FailedSync {
   cause: string;
   hadNoEffect: boolean;
   lookAgainAfterMs?: number;
 }
 
-export function afterFailed(link: Link, sync: Sync, { cause, hadNoEffect, lookAgainAfterMs }: Setback): Link {
+export function afterFailed(
+  link: Link,
+  sync: Sync,
+  { cause, hadNoEffect, lookAgainAfterMs }: FailedSync,
+): Link {
   const mayLand = !hadNoEffect && sync.call.action !== 'undo';
   return {
     ...link,

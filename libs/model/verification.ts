@@ -1,7 +1,7 @@
 import type { KeyValue } from '../keys/index.ts';
 import type { Data } from './data.ts';
 
-/** The routes that an attempt was started through. Only the same ones can confirm it. */
+/** The routes that a verification was started through. Only the same ones can confirm it. */
 export type Channel = 'api' | 'public';
 
 /** As typed, so that it is read by the key rules that hold when it is confirmed. */
@@ -13,7 +13,7 @@ export interface TypedDraft {
   emailType: string;
   /** The language of its mail. */
   locale?: string;
-  /** The caller's own reservation, which the attempt presents, and neither extends nor releases. */
+  /** The caller's own reservation, which the verification presents, and neither extends nor releases. */
   reservation?: string;
   /** Set if it exists only to mail somebody that they have an account. Nobody is given its id. */
   reminder?: true;
@@ -29,7 +29,7 @@ export interface NewVerification {
   emailScope: string;
   accountId?: string;
   reservationId?: string;
-  /** The earlier attempt for the same details whose code it shares. */
+  /** The earlier verification for the same details whose code it shares. */
   codeFrom?: string;
 }
 
@@ -44,7 +44,7 @@ export interface Verification {
   wrongTries: number;
   secondsLeft: number;
   expiresAt: Date;
-  /** The id from which its code is derived: its own, or that of an earlier attempt for the same details. */
+  /** The id from which its code is derived: its own, or that of an earlier verification for the same details. */
   codeFrom: string;
   /** Its mail has failed, and is being retried. */
   mailDelayed: boolean;

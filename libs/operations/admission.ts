@@ -1,6 +1,5 @@
 import type { Config } from '../config/config.ts';
 import { refuse, type Refusal } from '../model/outcome.ts';
-import { Gate } from './gate.ts';
 import { DEFAULT_WAIT_MS, type WriteRequest } from './request.ts';
 
 /** Those ahead in the queue leave at their own deadlines, so a place comes free at about this request's. */
@@ -14,7 +13,7 @@ type Lane = 'provisioned' | 'plain';
 /** One request's way in. */
 export interface Ticket {
   /** Lines up behind this process's other requests for the same names. Only the first call can wait. */
-  takeTurn(names: string[], deadline: number): Promise<'at_once' | 'waited'>;
+  lineUp(names: string[], deadline: number): Promise<'at_once' | 'waited'>;
   /** Runs `work` in one of the process's places, unless there is none to be had. */
   whenAdmitted<T>(lane: Lane, work: () => Promise<T>): Promise<T | Refusal>;
   end(): void;
@@ -34,10 +33,10 @@ export class Admission {
 
   ticketFor(request: WriteRequest): Ticket {
     const entered = new Map<string, Gate>();
-    let turn: 'not_asked' | 'held' | 'missed' = 'not_asked';
+    let place: 'not_asked' | 'held' | 'missed' = 'not_asked';
     return {
-      takeTurn: async (names, deadline) => {
-        if (turn !== 'not_asked') return 'at_once';
+      lineUp: async (names, deadline) => {
+        if (place !== 'not_asked') return 'at_once';
         let waited = false;
         for (const name of names.toSorted()) {
           const line = this.lines.get(name) ?? new Gate(1);
@@ -45,11 +44,11 @@ export class Admission {
           waited ||= line.isFull;
           if (await line.enter(deadline)) entered.set(name, line);
         }
-        turn = entered.size === names.length ? 'held' : 'missed';
+        place = entered.size === names.length ? 'held' : 'missed';
         return waited ? 'waited' : 'at_once';
       },
       // A crowd of racers gets one place in the queue, not one each.
-      whenAdmitted: (lane, work) => this.admit(this.places[lane], request, turn === 'held', work),
+      whenAdmitted: (lane, work) => this.admit(this.places[lane], request, place === 'held', work),
       end: () => {
         for (const [name, line] of entered) {
           line.leave();
@@ -65,9 +64,53 @@ export class Admission {
     if (!(await places.enter(queueEnds))) return OVERLOADED;
     try {
       // Nobody is left to tell, and the retry that is sure to follow would queue behind this.
-      return request.isAbandoned() ? OVERLOADED : await work();
+      return request.hasHungUp() ? OVERLOADED : await work();
     } finally {
       places.leave();
     }
+  }
+}
+
+/** Lets a fixed number in at a time, first come first served. */
+class Gate {
+  private inside = 0;
+  private readonly line = new Set<() => void>();
+
+  constructor(private readonly capacity: number) {}
+
+  get isFull(): boolean {
+    return this.inside >= this.capacity;
+  }
+
+  get isEmpty(): boolean {
+    return this.inside === 0;
+  }
+
+  get waiting(): number {
+    return this.line.size;
+  }
+
+  /** False if the deadline came first. Whoever gets in must `leave`. */
+  enter(deadline: number): Promise<boolean> {
+    if (!this.isFull) {
+      this.inside++;
+      return Promise.resolve(true);
+    }
+    return new Promise((resolve) => {
+      const endWait = (admitted: boolean) => {
+        clearTimeout(timer);
+        this.line.delete(admit);
+        resolve(admitted);
+      };
+      const admit = () => endWait(true);
+      const timer = setTimeout(endWait, Math.max(0, deadline - Date.now()), false);
+      this.line.add(admit);
+    });
+  }
+
+  leave(): void {
+    const [next] = this.line;
+    if (next) next();
+    else this.inside--;
   }
 }

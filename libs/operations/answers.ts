@@ -38,13 +38,13 @@ export class Answers {
     this.lastCall = time;
   }
 
-  /** The answer of the request's twin, an earlier one with the same Idempotency-Key, if it has one. */
-  async ofTwin(request: WriteRequest): Promise<Answer | undefined> {
+  /** The answer of the request's original, an earlier one with the same Idempotency-Key, if it has one. */
+  async ofOriginal(request: WriteRequest): Promise<Answer | undefined> {
     const { idempotency } = request;
-    const twin =
+    const original =
       idempotency && (await findByIdempotencyKey(this.services.db, idempotency.key, idempotency.alias));
-    if (!twin) return undefined;
-    return twin.requestDigest === idempotency.request ? this.follow(request, twin) : KEY_REUSED;
+    if (!original) return undefined;
+    return original.requestDigest === idempotency.request ? this.follow(request, original) : KEY_REUSED;
   }
 
   /**
@@ -93,7 +93,7 @@ export class Answers {
   }
 
   private timeLeft(request: WriteRequest): number {
-    return request.isAbandoned() ? 0 : Math.min(request.deadline, this.lastCall) - Date.now();
+    return request.hasHungUp() ? 0 : Math.min(request.deadline, this.lastCall) - Date.now();
   }
 
   private watch(run: Run, timeoutMs: number): Watch {

@@ -1,16 +1,14 @@
 import type { Client } from '@temporalio/client';
 import type { ConflictCode } from '../../workflows/contract.ts';
-import { findObstacle } from '../model/claim.ts';
-import { isSameKey, keyDigest, keyWorkflowId } from '../model/key.ts';
+import { findObstacle, type DatedClaim } from '../model/claim.ts';
+import { isSameKey, keyDigest, keyWorkflowId, type ReadKey } from '../model/key.ts';
 import type { Operation } from '../model/operation.ts';
-import type { ReadKey } from '../model/read-keys.ts';
 import type { Checker } from '../registry/checker.ts';
 import { checkNewKey, type Ban } from '../registry/rules.ts';
-import { inspectClaims, type DatedClaim } from '../store/claims.ts';
+import { inspectClaims } from '../store/claims.ts';
 import { findFormerOwners, type FormerOwner } from '../store/former-owners.ts';
-import { findOperation, findRecentUnder, findUnfinished } from '../store/operations.ts';
-import { linkToRun } from '../temporal/links.ts';
-import { describeOpenRun } from '../temporal/runs.ts';
+import { findOperation, findOperationsTaking, findRecentByWorkflowId } from '../store/operations.ts';
+import { describeOpenRun, urlOfRun } from '../temporal/runs.ts';
 import type { Services } from './services.ts';
 
 /** A healthy run closes within this of its operation's end, which is sooner than a write gives up on it. */
@@ -50,7 +48,7 @@ export async function explainKey(sources: Sources, read: ReadKey): Promise<Expla
   const workflowId = keyWorkflowId(wanted, type.public, digest);
   const [claims, recent, history, because] = await Promise.all([
     inspectClaims(db, wanted, wanted.likeness),
-    findRecentUnder(db, workflowId),
+    findRecentByWorkflowId(db, workflowId),
     findFormerOwners(db, keyDigest(wanted, digest)),
     checker.findBan(read),
   ]);
@@ -60,7 +58,7 @@ export async function explainKey(sources: Sources, read: ReadKey): Promise<Expla
   // An operation that has no claim yet blocks the key all the same, by running under its workflow ID.
   const ids = [same, ...(wanted.refuseSimilar ? alike : [])].flatMap((claim) => claim?.operationId ?? []);
   const claimed = findObstacle(wanted, claims, {});
-  const unfinished = await findUnfinished(db, ids, wanted);
+  const unfinished = await findOperationsTaking(db, ids, wanted);
   const operations = claimed || unfinished.length > 0 ? unfinished : await findStrayRun(sources, workflowId);
   const taking = operations.find(({ id }) => !alike.some(({ operationId }) => operationId === id));
 
@@ -77,7 +75,7 @@ export async function explainKey(sources: Sources, read: ReadKey): Promise<Expla
     operationId: same?.operationId ?? taking?.id,
     history,
     workflowId,
-    workflowUrl: run?.runId ? linkToRun(settings, run) : null,
+    workflowUrl: run?.runId ? urlOfRun(settings, run) : null,
   };
 }
 

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { KeyId } from '../../workflows/contract.ts';
+import type { KeyWorkflow } from '../../workflows/contract.ts';
 import type { Config } from '../config/config.ts';
 import { callsProvisioners } from '../model/calls.ts';
 import type { Operation } from '../model/operation.ts';
@@ -8,9 +8,14 @@ import { givenRefs, versionBefore, type Plan } from '../model/plan.ts';
 import { findOpenAccount, lockVersion } from '../store/accounts.ts';
 import type { Database, Transaction } from '../store/database.ts';
 import { assertCurrentRules } from '../store/key-types.ts';
-import { countOnAccounts, insertOperation, lockCount, rememberOutcome } from '../store/operations.ts';
+import { saveTraceparent } from '../store/operation-states.ts';
+import {
+  countAccountOperations,
+  insertOperation,
+  lockOperationCount,
+  rememberOutcome,
+} from '../store/operations.ts';
 import { findRefUsers, lockRefs } from '../store/refs.ts';
-import { saveTraceparent } from '../store/traceparents.ts';
 import { keepVerification } from '../store/verifications.ts';
 import type { WriteRequest } from './request.ts';
 import type { Services } from './services.ts';
@@ -22,7 +27,10 @@ interface Recorded {
   operation: Operation;
 }
 
-/** The account is busy or has changed, the attempt has ended, or a request with the same Idempotency-Key came first. */
+/**
+ * Another request came first: it is writing to the account or has changed it, has ended the verification, or has this
+ * Idempotency-Key.
+ */
 const OVERTAKEN = { kind: 'overtaken' } as const;
 
 type Recording = Recorded | typeof OVERTAKEN | Refusal;
@@ -36,7 +44,7 @@ const PILED_UP = refuse(
 export function recordPlan(
   services: Services,
   plan: Plan,
-  keys: KeyId[],
+  keys: KeyWorkflow[],
   { idempotency, actor, traceparent }: WriteRequest,
 ) {
   const id = randomUUID();
@@ -64,7 +72,7 @@ export function recordDirect(
   });
 }
 
-/** Commits only what `work` reports as recorded. */
+/** Runs `work` in a transaction, which commits only if `work` has recorded an operation. */
 async function record(
   db: Database,
   actor: string | undefined,
@@ -85,14 +93,20 @@ async function record(
   }
 }
 
-/** Far from the limit, writers need not take turns: this process has at most `inFlight` of them that it cannot see. */
+/**
+ * Whether `limits.unfinished` is reached. At most `inFlight` records of this process are uncommitted and so uncounted.
+ * If even those would fit, the count needs no lock.
+ */
 async function isPiledUp(tx: Transaction, { unfinished, inFlight }: Config['limits']): Promise<boolean> {
-  if ((await countOnAccounts(tx)) + inFlight <= unfinished) return false;
-  await lockCount(tx);
-  return (await countOnAccounts(tx)) >= unfinished;
+  if ((await countAccountOperations(tx)) + inFlight <= unfinished) return false;
+  await lockOperationCount(tx);
+  return (await countAccountOperations(tx)) >= unfinished;
 }
 
-/** Ask it after the insert, which makes this the account's one unfinished operation: no other write can commit then. */
+/**
+ * Whether the state that the plan was made from is still current. Call it after inserting the operation: an account has
+ * one unfinished operation at most, so no other write can change it from then on.
+ */
 async function stillHolds(tx: Transaction, plan: Plan): Promise<boolean> {
   if (!('account' in plan))
     return !plan.accountId || (await findOpenAccount(tx, plan.accountId)) !== undefined;

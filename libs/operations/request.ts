@@ -13,7 +13,7 @@ export interface WriteRequest {
   /** When to stop waiting for the outcome, and answer `unfinished`. */
   deadline: number;
   /** True once the caller has hung up. */
-  isAbandoned(): boolean;
+  hasHungUp(): boolean;
   /** Ties the request's log line to its operation. */
   noteOperation(id: string): void;
 }

@@ -1,7 +1,7 @@
 import type { Client } from '@temporalio/client';
-import { operationWorkflowId, type KeyId } from '../../workflows/contract.ts';
+import { operationWorkflowId, type KeyWorkflow } from '../../workflows/contract.ts';
 import { provisionersOf } from '../model/calls.ts';
-import { keyWorkflowId, slotOf, type WantedKey } from '../model/key.ts';
+import { keyWorkflowId, type WantedKey } from '../model/key.ts';
 import { refuse } from '../model/outcome.ts';
 import type { Plan } from '../model/plan.ts';
 import { failIfNotBegun } from '../store/operation-states.ts';
@@ -26,16 +26,16 @@ const NOT_STARTED = refuse(
   'The workflow could not be started. Try again, with the same Idempotency-Key if there was one.',
 );
 
-export function keyIds({ config, digest }: Services, plan: Plan): KeyId[] {
-  const nthOf = (key: WantedKey) => plan.keys.filter((other) => slotOf(other) === slotOf(key)).indexOf(key);
+export function keyWorkflowsOf({ config, digest }: Services, plan: Plan): KeyWorkflow[] {
+  const nthOf = (key: WantedKey) => plan.keys.filter((other) => other.type === key.type).indexOf(key);
   return plan.keys.map((key) => ({
-    type: slotOf(key),
+    type: key.type,
     ...(nthOf(key) > 0 && { nth: nthOf(key) }),
-    workflowId: keyWorkflowId(key, config.keys.get(key.type)?.public ?? false, digest),
+    workflowId: keyWorkflowId(key, config.keys.get(key.set)?.public ?? false, digest),
   }));
 }
 
-export const workflowIdOf = (operationId: string, [first]: KeyId[]) =>
+export const workflowIdOf = (operationId: string, [first]: KeyWorkflow[]) =>
   first?.workflowId ?? operationWorkflowId(operationId);
 
 interface Started {
@@ -51,7 +51,7 @@ export async function startOperation(
   { db, log, temporal }: Services,
   operationId: string,
   plan: Plan,
-  keys: KeyId[],
+  keys: KeyWorkflow[],
 ): Promise<Run | undefined> {
   const warn = (error: unknown) =>
     log.warn({ operationId, cause: describeFault(error) }, 'Operation not started');
@@ -72,7 +72,7 @@ async function tryStart(
   temporal: Client,
   operationId: string,
   plan: Plan,
-  keys: KeyId[],
+  keys: KeyWorkflow[],
 ): Promise<Started | Blocked> {
   const { type, summary } = WORKFLOWS[plan.kind];
   const provisioners = provisionersOf(plan, []).map(({ name, giveUpAfterMs }) => ({ name, giveUpAfterMs }));

@@ -1,4 +1,4 @@
-import type { KeyId } from '../../workflows/contract.ts';
+import type { KeyWorkflow } from '../../workflows/contract.ts';
 import { callsProvisioners } from '../model/calls.ts';
 import type { Idempotency } from '../model/operation.ts';
 import type { Outcome } from '../model/outcome.ts';
@@ -13,7 +13,7 @@ import { recordDirect, recordPlan } from './record.ts';
 import type { Answer, WriteRequest } from './request.ts';
 import { blockedOn, waitOutRivals, type Blocked } from './rivals.ts';
 import type { Services } from './services.ts';
-import { keyIds, startOperation } from './start.ts';
+import { keyWorkflowsOf, startOperation } from './start.ts';
 
 /** How long to wait for a rival that may yet fail: half of the default wait, leaving the rest for this request's work. */
 const PATIENCE_MS = 5000;
@@ -21,7 +21,10 @@ const PATIENCE_MS = 5000;
 /** Even a request that will not wait gives Temporal this long, so that its 202 can link to the run. */
 const MIN_START_MS = 1000;
 
-/** Asked again whenever its last decision may have gone stale. */
+/**
+ * Works out what a request should do. It is called again after every wait, since its last decision may be stale by
+ * then.
+ */
 type Decide = (idempotency?: Idempotency) => Promise<Decision>;
 
 /** Takes a write from its request to its answer, once, however often the request is repeated. */
@@ -41,22 +44,22 @@ export class Writes {
 
     const attempt = async (): Promise<Answer | Blocked> => {
       // Decide.
-      const repeated = await this.answers.ofTwin(request);
+      const repeated = await this.answers.ofOriginal(request);
       if (repeated) return repeated;
       const decision = await decide(request.idempotency);
       if (decision.kind === 'begun') return this.answers.follow(request, decision.operation);
-      if (decision.kind !== 'planned') return this.unlessTwin(request, decision);
+      if (decision.kind !== 'planned') return this.unlessRepeated(request, decision);
       const { plan, busy } = decision;
-      const keys = keyIds(this.services, plan);
+      const keys = keyWorkflowsOf(this.services, plan);
 
       // Admit. What was decided before a wait is stale.
-      if ((await ticket.takeTurn(contested(plan, keys), patienceEnds)) === 'waited') return attempt();
-      if (busy.length > 0) return this.unlessTwin(request, { kind: 'blocked', conflicts: busy });
+      if ((await ticket.lineUp(contested(plan, keys), patienceEnds)) === 'waited') return attempt();
+      if (busy.length > 0) return this.unlessRepeated(request, { kind: 'blocked', conflicts: busy });
       return ticket.whenAdmitted(callsProvisioners(plan) ? 'provisioned' : 'plain', async () => {
         // Record.
         const record = await recordPlan(this.services, plan, keys, request);
-        if (record.kind === 'overtaken') return this.unlessTwin(request, blockedOn('id'));
-        if (record.kind === 'refused') return this.unlessTwin(request, record);
+        if (record.kind === 'overtaken') return this.unlessRepeated(request, blockedOn('id'));
+        if (record.kind === 'refused') return this.unlessRepeated(request, record);
         if (record.kind === 'unacknowledged') return this.answers.settle(request, record.operation);
 
         // Start, and follow.
@@ -73,7 +76,7 @@ export class Writes {
 
   /** Runs a write that is one transaction, and so needs no workflow. */
   async transact(request: WriteRequest, work: (tx: Transaction) => Promise<Outcome>): Promise<Answer> {
-    const repeated = await this.answers.ofTwin(request);
+    const repeated = await this.answers.ofOriginal(request);
     if (repeated) return repeated;
     const record = await recordDirect(this.services.db, work, request);
     switch (record.kind) {
@@ -84,20 +87,21 @@ export class Writes {
       case 'overtaken':
         return this.transact(request, work);
       case 'refused':
-        return this.unlessTwin(request, record);
+        return this.unlessRepeated(request, record);
     }
   }
 
-  /** Whoever is in the way may be this request's own twin, which arrived since the first look. */
-  private async unlessTwin<T extends Outcome | Blocked>(
+  /** The obstacle may be this very request, sent twice with one Idempotency-Key. Then both get the first one's answer. */
+  private async unlessRepeated<T extends Outcome | Blocked>(
     request: WriteRequest,
     result: T,
   ): Promise<Answer | T> {
-    return (await this.answers.ofTwin(request)) ?? result;
+    return (await this.answers.ofOriginal(request)) ?? result;
   }
 }
 
-function contested(plan: Plan, keys: KeyId[]): string[] {
+/** The account and the keys for which this request lines up behind others in this process. */
+function contested(plan: Plan, keys: KeyWorkflow[]): string[] {
   const names = keys.map(({ workflowId }) => workflowId);
   return 'account' in plan ? [`id:${plan.account.id}`, ...names] : names;
 }

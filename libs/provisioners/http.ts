@@ -1,9 +1,9 @@
+import { Webhook } from 'standardwebhooks';
 import type { Endpoint } from '../config/endpoint.ts';
 import { titleOf } from '../config/provisioner.ts';
 import type { Provisioner } from './provisioner.ts';
 import { faultOf, REFUSALS, request } from './request.ts';
 import { readDone, readRefusal } from './result.ts';
-import { signedPost } from './signature.ts';
 
 /** A user's own service, which takes each call as a signed POST. */
 export const httpProvisioner = (name: string, { url, secret }: Endpoint): Provisioner => ({
@@ -18,3 +18,16 @@ export const httpProvisioner = (name: string, { url, secret }: Endpoint): Provis
     throw faultOf(titleOf(name), answer);
   },
 });
+
+/** A POST of JSON, signed as Standard Webhooks specifies. `id` is the same on every try, so that repeats can be dropped. */
+export function signedPost(id: string, payload: object, secrets: string[]): RequestInit {
+  const body = JSON.stringify(payload);
+  const now = new Date();
+  const headers = {
+    'content-type': 'application/json',
+    'webhook-id': id,
+    'webhook-timestamp': String(Math.floor(now.getTime() / 1000)),
+    'webhook-signature': secrets.map((secret) => new Webhook(secret).sign(id, now, body)).join(' '),
+  };
+  return { method: 'POST', body, headers };
+}

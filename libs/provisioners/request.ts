@@ -73,7 +73,7 @@ function readRetryAfter(headers: Headers): number | undefined {
   return waitMs > 0 ? waitMs : undefined;
 }
 
-/** Whether a 401 or a 403 is about the caller's rights. Some gateways use 403 to say "slow down". */
+/** Whether a 401 or a 403 is about the caller's rights. Some proxies use 403 to say "slow down". */
 export const isDenied = ({ status, headers }: HttpAnswer) =>
   (status === 401 || status === 403) && !headers.has('retry-after');
 

@@ -1,11 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import DataLoader from 'dataloader';
 import type { Config } from '../config/config.ts';
+import { findHeld } from '../model/account-keys.ts';
 import { findObstacle, type Claim, type Obstacle } from '../model/claim.ts';
-import { slotOf, type WantedKey } from '../model/key.ts';
+import type { ReadKey, WantedKey } from '../model/key.ts';
 import { conflict, type Violation } from '../model/outcome.ts';
-import type { ReadKey } from '../model/read-keys.ts';
-import { findHeld } from '../model/slots.ts';
 import { findRivalClaims } from '../store/claims.ts';
 import type { Sql } from '../store/database.ts';
 import { UnstorableText } from '../telemetry/fault.ts';
@@ -18,7 +17,7 @@ interface Judgement extends Omit<ReadDraft, 'errors'> {
   broken: Violation[];
 }
 
-export interface Findings extends Judgement {
+export interface Assessment extends Judgement {
   /** What others hold. */
   conflicts: Violation[];
   /** True if every conflict is with an operation in flight. */
@@ -62,14 +61,14 @@ export class Checker {
     );
   }
 
-  async check(draft: Draft): Promise<Findings> {
+  async check(draft: Draft): Promise<Assessment> {
     const judgement = await this.judge(draft);
     // Claims are read last, so that a slow rule does not leave them stale.
     const obstacles = await this.findObstacles(judgement.wanted, draft);
     for (const key of this.findHeldTwice(judgement)) obstacles.set(key, 'taken');
     const conflicts = distinct(
       [...obstacles].map(([key, obstacle]) =>
-        conflict(`keys.${slotOf(key)}`, obstacle === 'busy' ? 'pending' : obstacle),
+        conflict(`keys.${key.type}`, obstacle === 'busy' ? 'pending' : obstacle),
       ),
     );
     return {
@@ -100,7 +99,7 @@ export class Checker {
     wanted: WantedKey[],
     { previous, reservation, publicOnly, override }: Omit<Draft, 'keys'>,
   ): Promise<Map<WantedKey, Obstacle>> {
-    const keys = wanted.filter(({ type }) => !publicOnly || this.config.keys.get(type)?.public);
+    const keys = wanted.filter(({ set }) => !publicOnly || this.config.keys.get(set)?.public);
     const claims = keys.length > 0 ? await this.rivals.load(keys) : [];
     const claimant = { accountId: previous?.id, reservationId: reservation, override };
     return new Map(
@@ -115,9 +114,7 @@ export class Checker {
   private findHeldTwice({ keys, wanted }: Judgement): WantedKey[] {
     const types = [...this.config.keys.values()];
     return wanted.filter((key) =>
-      types.some(
-        ({ name, set }) => set === key.type && name !== slotOf(key) && findHeld(keys, name, key.key),
-      ),
+      types.some(({ name, set }) => set === key.set && name !== key.type && findHeld(keys, name, key.key)),
     );
   }
 }

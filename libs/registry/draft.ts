@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.ts';
-import type { Account, HeldKey } from '../model/account.ts';
+import { findHeld, groupKeys, keysOfType, place, typedKeys, type Placement } from '../model/account-keys.ts';
+import type { Account } from '../model/account.ts';
 import type { Override } from '../model/claim.ts';
 import type { Data } from '../model/data.ts';
-import type { WantedKey } from '../model/key.ts';
+import type { HeldKey, ReadKey, WantedKey } from '../model/key.ts';
 import type { Violation } from '../model/outcome.ts';
-import { inTakingOrder, readKeys, type ReadKey, type TypedKeys } from '../model/read-keys.ts';
-import { findHeld, groupKeys, keysOfType, place, typedKeys, type Placement } from '../model/slots.ts';
+import { inTakingOrder, readKeys, type TypedKeys } from '../model/read-keys.ts';
 
 /** What a request asks for. */
 export interface Draft {
@@ -23,7 +23,7 @@ export interface Draft {
   previous?: Account;
   /** Set if that account is closed, and must take even the keys that it keeps. */
   restores?: boolean;
-  /** The attempt whose code was given, and the type of the key that this proves. No request body can set it. */
+  /** The verification whose code was given, and the type of the key that this proves. No request body can set it. */
   proof?: { verificationId: string; type: string };
   /** Set for a stranger, who must not learn who holds a key that is not public. Those are then not even looked up. */
   publicOnly?: boolean;

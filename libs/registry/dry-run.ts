@@ -1,8 +1,7 @@
 import { z } from 'zod';
 import { usernameVariants } from '../keys/index.ts';
-import type { WantedKey } from '../model/key.ts';
+import type { ReadKey, WantedKey } from '../model/key.ts';
 import { violationSchema } from '../model/outcome.ts';
-import type { ReadKey } from '../model/read-keys.ts';
 import type { Checker } from './checker.ts';
 import type { Draft } from './draft.ts';
 

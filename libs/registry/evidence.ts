@@ -1,31 +1,32 @@
 // Gathers what Dibs knows about a page of listed users, in a few statements for the whole page.
-import { nameOf } from '../bulk/candidate.ts';
 import type { ListedUser } from '../client/resources.ts';
 import type { Config } from '../config/config.ts';
+import type { Claim } from '../model/claim.ts';
 import type { Comparison } from '../model/comparison.ts';
-import { keyDigest, type Digest } from '../model/key.ts';
+import { keyDigest, nameOf, type Digest } from '../model/key.ts';
 import { readKeys } from '../model/read-keys.ts';
 import type { Evidence } from '../model/situations.ts';
+import { findClaims } from '../store/claims.ts';
 import type { Sql } from '../store/database.ts';
-import { findByIds, findByRefs, findKeyHolders, findOrigins, hasOwnedAll } from '../store/evidence.ts';
+import { findByIds, findByRefs, findOrigins, hasOwnedAll } from '../store/evidence.ts';
 
 export type Gathered = Evidence & { keyDigests?: string[] };
 
 const NOTHING_ELSE = { byKey: [], isBusy: false, hasFailed: false, hasFormerKeys: false };
 
-interface Needs {
+interface Sources {
   db: Sql;
   config: Config;
   digest: Digest;
 }
 
 export async function gatherEvidence(
-  needs: Needs,
+  sources: Sources,
   comparison: Comparison,
   users: ListedUser[],
 ): Promise<Gathered[]> {
   const byRefs = await findByRefs(
-    needs.db,
+    sources.db,
     comparison,
     users.map(({ ref }) => ref),
   );
@@ -34,12 +35,12 @@ export async function gatherEvidence(
   if (unlinked.length === 0) return all;
   return [
     ...all.filter(({ byRef }) => byRef?.state === 'open'),
-    ...(await lookFurther(needs, comparison, unlinked)),
+    ...(await lookFurther(sources, comparison, unlinked)),
   ];
 }
 
 async function lookFurther(
-  { db, config, digest }: Needs,
+  { db, config, digest }: Sources,
   comparison: Comparison,
   unlinked: Evidence[],
 ): Promise<Gathered[]> {
@@ -49,12 +50,12 @@ async function lookFurther(
     comparison.createdAt,
     unlinked.map(({ user }) => user),
   );
-  const found = await findKeyHolders(
+  const found = await findClaims(
     db,
     keysOfEach.flat().map(({ wanted }) => wanted),
   );
-  const holders = new Map(found.map((holder) => [nameOf(holder), holder]));
-  const ids = [...origins.map(({ accountId }) => accountId), ...found.map(({ ownerId }) => ownerId)];
+  const claims = new Map(found.map((claim) => [nameOf(claim), claim]));
+  const ids = [...origins.map(({ accountId }) => accountId), ...found.map(ownerOf)];
   const accounts = await findByIds(db, comparison, [...new Set(ids.filter((id) => id !== null))]);
 
   const gathered: Gathered[] = [];
@@ -63,10 +64,11 @@ async function lookFurther(
     const { accountId, hasFailed = false, isBusy = false } = origins[place] ?? {};
     const proofs = new Map<string, boolean>();
     for (const { type, wanted } of keys) {
-      const { ownerId, verified } = holders.get(nameOf(wanted)) ?? {};
+      const claim = claims.get(nameOf(wanted));
+      const ownerId = claim && ownerOf(claim);
       const proves =
         comparison.options.match?.includes(type.name) === true ||
-        (verified && user.verified?.includes(type.name));
+        (claim?.verified && user.verified?.includes(type.name));
       if (ownerId) proofs.set(ownerId, proves === true || proofs.get(ownerId) === true);
     }
     const keyDigests = keys.map(({ wanted }) => keyDigest(wanted, digest));
@@ -77,7 +79,7 @@ async function lookFurther(
       byKey: [...proofs].flatMap(([id, isProven]) =>
         [accounts.get(id) ?? []].flat().map((one) => ({ ...one, isProven })),
       ),
-      isBusy: isBusy || keys.some(({ wanted }) => holders.get(nameOf(wanted))?.isBeingTaken),
+      isBusy: isBusy || keys.some(({ wanted }) => claims.get(nameOf(wanted))?.operationId),
       hasFailed,
       hasFormerKeys: byRef !== undefined && (await hasOwnedAll(db, byRef.account.id, keyDigests)),
       keyDigests,
@@ -85,6 +87,8 @@ async function lookFurther(
   }
   return gathered;
 }
+
+const ownerOf = ({ state, accountId }: Claim) => (state === 'owned' ? accountId : null);
 
 /** Leaves out the values that are no valid keys. */
 function readUserKeys(config: Config, { keys }: ListedUser) {

@@ -1,6 +1,6 @@
 // Why a person cannot have a key just now, and whether that is their own doing.
-import { slotOf, type WantedKey } from '../model/key.ts';
-import { findHeld } from '../model/slots.ts';
+import { findHeld } from '../model/account-keys.ts';
+import type { WantedKey } from '../model/key.ts';
 import { inspectClaims } from '../store/claims.ts';
 import type { Sql } from '../store/database.ts';
 import { findConfirmation } from '../store/operations.ts';
@@ -55,7 +55,7 @@ export async function findOwnConfirmation(sql: Sql, key: WantedKey, earlier: str
     // Only a key from the sign-up itself: the id must not show what the account has called itself since.
     const account = operation?.outcome?.kind === 'created' ? operation.outcome.account : undefined;
     const isOwned = claim?.state === 'owned' && claim.accountId === account?.id;
-    if (isOwned && findHeld(account.keys, slotOf(key), key.key)) return { id, isFinished: true };
+    if (isOwned && findHeld(account.keys, key.type, key.key)) return { id, isFinished: true };
   }
   return undefined;
 }

@@ -1,20 +1,28 @@
 import { randomUUID } from 'node:crypto';
 import type { Config } from '../config/config.ts';
+import { findHeld, flattenKeys } from '../model/account-keys.ts';
 import type { Account } from '../model/account.ts';
 import { MAX_DATA_BYTES, mergePatch, sizeOf } from '../model/data.ts';
-import { conflict, NO_SUCH_ACCOUNT, refuse, refuseInvalid, STALE, type Refusal } from '../model/outcome.ts';
+import {
+  conflict,
+  NO_SUCH_ACCOUNT,
+  NO_SUCH_CASE,
+  refuse,
+  refuseInvalid,
+  STALE,
+  type Refusal,
+} from '../model/outcome.ts';
 import type { Plan } from '../model/plan.ts';
 import { routeClosure, type Standing } from '../model/routing.ts';
-import { findHeld, flattenKeys } from '../model/slots.ts';
 import { findAccount, findOpenAccount, findVersion } from '../store/accounts.ts';
 import type { Sql } from '../store/database.ts';
+import { findOpenDuplicate } from '../store/duplicates.ts';
 import { hasLinks } from '../store/links.ts';
 import { findUnfinishedOf } from '../store/operations.ts';
 import { findKeysAtClosure } from '../store/retentions.ts';
-import type { Checker, Findings } from './checker.ts';
-import { decide, type Decision } from './decision.ts';
+import type { Assessment, Checker } from './checker.ts';
+import { givingUp, nextVersion, refuseOrPlan, taking, type Decision, type Retaining } from './decision.ts';
 import type { Draft } from './draft.ts';
-import { givingUp, nextVersion, taking, type Retaining } from './plan-parts.ts';
 import {
   findStanding,
   mayBelong,
@@ -44,7 +52,7 @@ const TOO_MUCH_DATA = refuseInvalid([
   { field: 'data', code: 'invalid', message: `The merged data would be over ${MAX_DATA_BYTES / 1024} KiB.` },
 ]);
 
-export function refuseKeeping(config: Config, keep: string[] = []): Refusal | undefined {
+export function refuseKeepingPrivate(config: Config, keep: string[] = []): Refusal | undefined {
   return keep.every((type) => config.keys.get(type)?.public) ? undefined : KEEP_ONLY_PUBLIC;
 }
 
@@ -60,20 +68,20 @@ export class Planner {
   async create({ id, data = {}, ...draft }: Write & { id?: string }): Promise<Decision> {
     const unlisted = refuseUnlisted(this.config, draft);
     if (unlisted) return unlisted;
-    const findings = await this.checker.check({ ...draft, data });
+    const assessment = await this.checker.check({ ...draft, data });
     if (id && (await findVersion(this.sql, id))) {
-      findings.conflicts.push(conflict('id', 'taken'));
-      findings.onlyBusy = false;
+      assessment.conflicts.push(conflict('id', 'taken'));
+      assessment.onlyBusy = false;
     }
-    const { scope, keys } = findings;
+    const { scope, keys } = assessment;
     const now = new Date().toISOString();
     const account = { id: id ?? randomUUID(), scope, keys, data, version: 1, createdAt: now, updatedAt: now };
     const isOwedAnUndo = id && this.config.provision.length > 0 && (await hasLinks(this.sql, id));
-    return decide(findings, {
+    return refuseOrPlan(assessment, {
       kind: 'create',
       ...(isOwedAnUndo && { hasLinks: true }),
-      ...(await this.provisioning(account, draft, findings)),
-      ...taking(findings, draft),
+      ...(await this.provisioning(account, draft, assessment)),
+      ...taking(assessment, draft),
       account,
     });
   }
@@ -94,17 +102,17 @@ export class Planner {
       if (sizeOf(draft.data) > Math.max(MAX_DATA_BYTES, sizeOf(previous.data))) return TOO_MUCH_DATA;
     }
 
-    const findings = await this.checker.check({ ...draft, previous });
-    const account = nextVersion(previous, findings, draft.data);
+    const assessment = await this.checker.check({ ...draft, previous });
+    const account = nextVersion(previous, assessment, draft.data);
     const lost = flattenKeys(previous.keys).filter(({ type, normalized }) => {
       const moves = account.scope !== previous.scope && this.config.keys.get(type)?.scoped === true;
       return moves || !findHeld(account.keys, type, normalized);
     });
     const before = await findStanding(this.sql, this.config, previous, true);
-    return decide(findings, {
+    return refuseOrPlan(assessment, {
       kind: 'change',
-      ...(await this.provisioning(account, draft, findings, before)),
-      ...taking(findings, draft),
+      ...(await this.provisioning(account, draft, assessment, before)),
+      ...taking(assessment, draft),
       ...givingUp(
         this.config,
         lost.map(({ type }) => type),
@@ -133,17 +141,19 @@ export class Planner {
     const keys = Object.fromEntries(
       Object.entries(draft.keys ?? {}).map(([type, typed]) => [type, [typed ?? []].flat()]),
     );
-    const findings = await this.checker.check({ ...draft, keys, previous, restores: true });
-    const account = nextVersion(previous, findings);
+    const assessment = await this.checker.check({ ...draft, keys, previous, restores: true });
+    const account = nextVersion(previous, assessment);
     const before = await findStanding(this.sql, this.config, previous, false);
     const plan: Plan = {
       kind: 'create',
       restores: true,
-      ...(await this.provisioning(account, draft, findings, before)),
-      ...taking(findings, draft),
+      ...(await this.provisioning(account, draft, assessment, before)),
+      ...taking(assessment, draft),
       account,
     };
-    return closing ? { kind: 'planned', plan, busy: [conflict('id', 'pending')] } : decide(findings, plan);
+    return closing
+      ? { kind: 'planned', plan, busy: [conflict('id', 'pending')] }
+      : refuseOrPlan(assessment, plan);
   }
 
   async close(
@@ -151,7 +161,7 @@ export class Planner {
     { erase, keep, discards, retainSeconds }: Closure,
     expected?: Expected,
   ): Promise<Decision> {
-    const refusal = refuseKeeping(this.config, keep);
+    const refusal = refuseKeepingPrivate(this.config, keep);
     if (refusal) return refusal;
     const found = await findAccount(this.sql, id);
     if (!found || (found.state !== 'open' && !erase)) return NO_SUCH_ACCOUNT;
@@ -179,16 +189,22 @@ export class Planner {
     return { kind: 'planned', plan, busy: [] };
   }
 
+  /** Resolves a duplicate case by closing its later account. */
+  async discard(caseId: string): Promise<Decision> {
+    const duplicate = await findOpenDuplicate(this.sql, caseId);
+    return duplicate ? this.close(duplicate.accountId, { erase: false, discards: caseId }) : NO_SUCH_CASE;
+  }
+
   async reserve(
     { accountId, ...draft }: Pick<Draft, 'keys' | 'scope' | 'override'> & { accountId?: string },
     ttlSeconds: number,
   ): Promise<Decision> {
     const previous = accountId ? await findOpenAccount(this.sql, accountId) : undefined;
     if (accountId && !previous) return NO_SUCH_ACCOUNT;
-    const findings = await this.checker.check({ ...draft, scope: draft.scope ?? undefined, previous });
-    const { wanted: keys, scope } = findings;
+    const assessment = await this.checker.check({ ...draft, scope: draft.scope ?? undefined, previous });
+    const { wanted: keys, scope } = assessment;
     const { override } = draft;
-    return decide(findings, {
+    return refuseOrPlan(assessment, {
       kind: 'reserve',
       keys,
       override,
@@ -202,10 +218,10 @@ export class Planner {
   private provisioning(
     account: Account,
     { secrets, refs }: ForProvisioners,
-    findings: Findings,
+    assessment: Assessment,
     before?: Standing,
   ) {
     const { sql, config, secretsKeys } = this;
-    return planProvisioning({ sql, config, secretsKeys }, { account, before, secrets, refs }, findings);
+    return planProvisioning({ sql, config, secretsKeys }, { account, before, secrets, refs }, assessment);
   }
 }

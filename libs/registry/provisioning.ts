@@ -2,7 +2,7 @@
 import type { Config } from '../config/config.ts';
 import { titleOf } from '../config/provisioner.ts';
 import type { Account } from '../model/account.ts';
-import { withRefsAsLinks } from '../model/link.ts';
+import { addLinksForRefs } from '../model/link.ts';
 import { refuse, type Refusal, type Violation } from '../model/outcome.ts';
 import { givenRefs, type Provisioning } from '../model/plan.ts';
 import { routeWrite, type Belongs, type Standing } from '../model/routing.ts';
@@ -11,7 +11,7 @@ import type { Sql } from '../store/database.ts';
 import { findLinks } from '../store/links.ts';
 import { findRefUsers } from '../store/refs.ts';
 import { describeFault, Fault } from '../telemetry/fault.ts';
-import type { Findings } from './checker.ts';
+import type { Assessment } from './checker.ts';
 
 const NO_KEY = 'Set DIBS_SECRETS_KEY, such as to the output of: openssl rand -base64 32';
 
@@ -51,7 +51,7 @@ export async function findStanding(
   isOpen: boolean,
 ): Promise<Standing> {
   const rows = config.provision.length > 0 ? await findLinks(sql, account.id) : [];
-  return { account, isOpen, links: withRefsAsLinks(rows, account.refs, isOpen) };
+  return { account, isOpen, links: addLinksForRefs(rows, account.refs, isOpen) };
 }
 
 export interface ForProvisioners {
@@ -86,14 +86,14 @@ interface Write extends ForProvisioners {
   before?: Standing;
 }
 
-/** Adds to `findings` whatever is wrong with the request's refs and secrets. */
+/** Adds to `assessment` whatever is wrong with the request's refs and secrets. */
 export async function planProvisioning(
   { sql, config, secretsKeys: [key] }: { sql: Sql; config: Config; secretsKeys: string[] },
   { account, before, secrets = {}, refs = {} }: Write,
-  findings: Findings,
+  assessment: Assessment,
 ): Promise<Provisioning> {
   // `when` may take a valid account for granted.
-  if (findings.broken.length > 0) return {};
+  if (assessment.broken.length > 0) return {};
   const hasSecrets = Object.keys(secrets).length > 0;
   const { provisioners, links } = routeWrite(
     config.provision,
@@ -103,10 +103,10 @@ export async function planProvisioning(
 
   const given = givenRefs({ links }) ?? {};
   for (const { provisioner, state } of await findRefUsers(sql, account.id, given)) {
-    findings.conflicts.push(refConflict(provisioner, state === 'pending'));
-    findings.onlyBusy &&= state === 'pending';
+    assessment.conflicts.push(refConflict(provisioner, state === 'pending'));
+    assessment.onlyBusy &&= state === 'pending';
   }
-  findings.broken.push(
+  assessment.broken.push(
     ...config.provision
       .filter((entry) => Object.hasOwn(given, entry.name) && !belongs(entry, account))
       .map(({ name }) => notThere(name)),

@@ -1,5 +1,5 @@
-// Attempts for the same details share one code, so that any of a person's mails will do. A guess is still compared with
-// one code and counted against one attempt, so nobody gains a guess, or can use up another's.
+// Verifications for the same details share one code, so that any of a person's mails will do. A guess is still compared with
+// one code and counted against one verification, so nobody gains a guess, or can use up another's.
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.ts';
 import type { Operation } from '../model/operation.ts';
@@ -7,9 +7,9 @@ import { readKeys } from '../model/read-keys.ts';
 import type { NewVerification, TypedDraft, Verification } from '../model/verification.ts';
 import type { Sql } from '../store/database.ts';
 import { findConfirmation } from '../store/operations.ts';
-import { findLiveFor, findSharingCode } from '../store/verifications.ts';
+import { findLiveVerifications, findSharingCode } from '../store/verifications.ts';
 
-/** The id from which the code of a live attempt for the same details is derived. */
+/** The id from which the code of a live verification for the same details is derived. */
 export async function findEarlierCode(
   sql: Sql,
   config: Config,
@@ -20,7 +20,7 @@ export async function findEarlierCode(
     const read = readKeys(config.keys, keys, accountId ? accountScope : scope);
     return [read.scope, read.valid.map(({ type, key }) => [type.name, key.normalized]), data];
   };
-  return (await findLiveFor(sql, email)).find(
+  return (await findLiveVerifications(sql, email)).find(
     (earlier) =>
       earlier.channel === channel &&
       earlier.accountId === (accountId ?? null) &&
@@ -32,9 +32,9 @@ export async function findEarlierCode(
 /** A person may have filled in the form on two devices, and confirmed on the other. */
 export async function findConfirmedElsewhere(
   sql: Sql,
-  attempt: Verification,
+  verification: Verification,
 ): Promise<Operation | undefined> {
-  for (const { id } of attempt.channel === 'public' ? await findSharingCode(sql, attempt) : []) {
+  for (const { id } of verification.channel === 'public' ? await findSharingCode(sql, verification) : []) {
     const operation = await findConfirmation(sql, id);
     if (operation && operation.state !== 'failed') return operation;
   }

@@ -1,6 +1,6 @@
 import type { Account } from '../model/account.ts';
 import { SELECT_ACCOUNTS, toStoredAccount, type AccountRow } from './accounts.ts';
-import type { Sql } from './database.ts';
+import type { Sql, Transaction } from './database.ts';
 
 /** A page is built in memory, several times over, and an imported account may have a megabyte of data. */
 export const MAX_PAGE_BYTES = 4 * 1024 * 1024;
@@ -11,7 +11,7 @@ const LAST_CHARACTER = '\u{10ffff}';
 export interface AccountFilter {
   scope?: string;
   /** The keys of one set that begin with `prefix`. Their `scope` is empty unless the set is scoped. */
-  keys?: { type: string; scope: string; prefix: string };
+  keys?: { set: string; scope: string; prefix: string };
 }
 
 export interface AccountPage {
@@ -30,7 +30,7 @@ function selectNext({ scope, keys }: AccountFilter): [query: string, ...values: 
         AND key = (SELECT min(key || '') FROM claims
                    WHERE account_id = found.account_id AND type = $3 AND state = 'owned' AND key || '' >= $5)
       ORDER BY key`;
-    return [query, keys.type, keys.scope, keys.prefix, keys.prefix + LAST_CHARACTER, scope];
+    return [query, keys.set, keys.scope, keys.prefix, keys.prefix + LAST_CHARACTER, scope];
   }
   if (scope !== undefined) {
     // With `scope = $3`, the planner may walk all accounts in order, in search of the next one of this scope.
@@ -67,4 +67,21 @@ export async function listAccounts(
   const page = found.filter(({ fits }) => fits);
   const last = page.length < found.length ? page.at(-1) : undefined;
   return { items: page.map(({ account }) => account), next: last?.cursor ?? null };
+}
+
+/** Makes every later statement see the same moment. It must be the transaction's first. */
+export async function beginSnapshot(tx: Transaction): Promise<void> {
+  await tx.query('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY');
+}
+
+export async function isAnySuspended(sql: Sql): Promise<boolean> {
+  return (await sql.query(`SELECT FROM accounts WHERE suspended AND state = 'open' LIMIT 1`)).length > 0;
+}
+
+/** The types of which some account owns a key, and whether one owns several. */
+export async function findOwnedTypes(sql: Sql): Promise<Map<string, { several: boolean }>> {
+  const rows = await sql.query<{ type: string; several: boolean }>(
+    `SELECT coalesce(slot, type) AS type, max(place) > 0 AS several FROM claims WHERE state = 'owned' GROUP BY 1`,
+  );
+  return new Map(rows.map(({ type, several }) => [type, { several }]));
 }

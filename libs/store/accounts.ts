@@ -1,6 +1,6 @@
-import type { Account, HeldKey } from '../model/account.ts';
-import type { KeyRef } from '../model/key.ts';
-import { groupKeys } from '../model/slots.ts';
+import { groupKeys } from '../model/account-keys.ts';
+import type { Account } from '../model/account.ts';
+import type { HeldKey, KeyRef } from '../model/key.ts';
 import type { Sql, Transaction } from './database.ts';
 
 interface StoredAccount {
@@ -67,10 +67,10 @@ export async function findOpenAccount(sql: Sql, id: string): Promise<Account | u
   return found?.state === 'open' ? found.account : undefined;
 }
 
-export async function findOwner(sql: Sql, { type, scope, key }: KeyRef): Promise<Account | undefined> {
+export async function findOwner(sql: Sql, { set, scope, key }: KeyRef): Promise<Account | undefined> {
   const where = `id = (SELECT account_id FROM claims
                        WHERE type = $1 AND claims.scope = $2 AND key = $3 AND claims.state = 'owned')`;
-  return (await select(sql, where, [type, scope, key]))[0]?.account;
+  return (await select(sql, where, [set, scope, key]))[0]?.account;
 }
 
 export async function findVersion(sql: Sql, id: string): Promise<number | undefined> {
@@ -78,7 +78,7 @@ export async function findVersion(sql: Sql, id: string): Promise<number | undefi
   return row?.version;
 }
 
-/** Waits for a suspension that is about to commit, and keeps the next one waiting. */
+/** Reads the version under a lock, so that no suspension can commit between this read and the end of the transaction. */
 export async function lockVersion(tx: Transaction, id: string): Promise<number | undefined> {
   const [row] = await tx.query<{ version: number }>('SELECT version FROM accounts WHERE id = $1 FOR SHARE', [
     id,
@@ -107,7 +107,10 @@ export async function insertAccount(tx: Transaction, account: Account): Promise<
   return inserted.length === 1;
 }
 
-/** Leaves it open, and its refs and its suspension as they are. False unless it was in the given state, at the version before this one. */
+/**
+ * Writes the account's next version and makes it open, without touching its refs or its suspension. Returns false
+ * unless the stored account is in the state `from`, at the version before.
+ */
 export async function updateAccount(
   tx: Transaction,
   account: Account,
@@ -122,7 +125,10 @@ export async function updateAccount(
   return updated.length === 1;
 }
 
-/** False if it was closed already. An erasure that was to follow a grace period keeps its date. */
+/**
+ * Returns false if the account was closed already. If an erasure is planned for the end of a grace period, its date
+ * stays.
+ */
 export async function markClosed(tx: Transaction, id: string): Promise<boolean> {
   const closed = await tx.query(
     `UPDATE accounts SET state = 'closed', version = version + 1, updated_at = now(),

@@ -1,5 +1,6 @@
+import type { ScannedClaim } from '../model/claim.ts';
 import type { NewEvent } from '../model/event.ts';
-import { MAX_GROUP, pairUp, type OwnedKey, type Pair } from '../model/look-alikes.ts';
+import { MAX_GROUP, pairUp, type Pair } from '../model/look-alikes.ts';
 import { keyColumns } from './claims.ts';
 import type { Sql, Transaction } from './database.ts';
 import { appendEvents } from './events.ts';
@@ -7,7 +8,7 @@ import { appendEvents } from './events.ts';
 export interface Duplicate {
   id: string;
   /** The set that the keys are in. */
-  type: string;
+  set: string;
   /** The account that took its key later. */
   accountId: string;
   similarTo: string;
@@ -16,9 +17,9 @@ export interface Duplicate {
 /** A dry run of an import has a table of its own, for the claims that it would have made. */
 export type ClaimsTable = 'claims' | 'dry_run_claims';
 
-const DUPLICATE = 'id, type, account_id AS "accountId", similar_to AS "similarTo"';
+const DUPLICATE = 'id, type AS set, account_id AS "accountId", similar_to AS "similarTo"';
 
-const OWNED_KEY = `type, scope, key, account_id AS "accountId", likeness, extract(epoch FROM since)::float * 1000 AS since,
+const SCANNED_CLAIM = `type AS set, scope, key, account_id AS "accountId", likeness, extract(epoch FROM since)::float * 1000 AS since,
   (SELECT seq::float FROM accounts WHERE id = account_id) AS seq`;
 
 /** Bounds the work for a key with countless aliases. It exceeds a batch, which could otherwise hide all older keys. */
@@ -27,8 +28,8 @@ const LOOK_ALIKES_READ = 2000;
 /** Few keys have a look-alike, and ruling out this many at once takes half as long as one by one. */
 const FORMS_PER_PROBE = 20;
 
-export function duplicateEvent(type: NewEvent['type'], { id, type: keyType, ...pair }: Duplicate): NewEvent {
-  return { type, data: { ...pair, duplicateId: id, keyTypes: [keyType] } };
+export function duplicateEvent(type: NewEvent['type'], { id, set, ...pair }: Duplicate): NewEvent {
+  return { type, data: { ...pair, duplicateId: id, keyTypes: [set] } };
 }
 
 /** Two scans at once would each miss the keys that the other has not committed, as an import's scan has not. */
@@ -37,14 +38,14 @@ export async function lockScan(tx: Transaction): Promise<void> {
 }
 
 /** Compares keys that are new since the last scan with the rest, through the index, and opens a case for each pair. */
-export async function scanNewKeys(tx: Transaction, types: string[], limit: number) {
+export async function scanNewKeys(tx: Transaction, sets: string[], limit: number) {
   await lockScan(tx);
-  const fresh = await tx.query<OwnedKey>(
+  const fresh = await tx.query<ScannedClaim>(
     `UPDATE claims SET scanned = true WHERE ctid = ANY(ARRAY(
        SELECT ctid FROM claims WHERE state = 'owned' AND NOT scanned AND type = ANY($1)
        LIMIT $2 FOR UPDATE SKIP LOCKED))
-     RETURNING ${OWNED_KEY}`,
-    [types, limit],
+     RETURNING ${SCANNED_CLAIM}`,
+    [sets, limit],
   );
   const pairs = pairUp(fresh, await findLookAlikes(tx, fresh));
   return { scanned: fresh.length, marked: await openCases(tx, pairs) };
@@ -53,15 +54,15 @@ export async function scanNewKeys(tx: Transaction, types: string[], limit: numbe
 /** The earliest owned keys of each likeness that these keys have. A key may come twice. */
 export function findLookAlikes(
   sql: Sql,
-  keys: OwnedKey[],
+  keys: ScannedClaim[],
   table: ClaimsTable = 'claims',
-): Promise<OwnedKey[]> {
+): Promise<ScannedClaim[]> {
   const forms = [...new Set(keys.flatMap(({ likeness }) => likeness))];
   const handfuls = Array.from({ length: Math.ceil(forms.length / FORMS_PER_PROBE) }, (_, index) =>
     forms.slice(index * FORMS_PER_PROBE, (index + 1) * FORMS_PER_PROBE),
   );
-  return sql.query<OwnedKey>(
-    `SELECT ${OWNED_KEY} FROM unnest($1::text[]) AS handfuls (handful),
+  return sql.query<ScannedClaim>(
+    `SELECT ${SCANNED_CLAIM} FROM unnest($1::text[]) AS handfuls (handful),
      LATERAL (SELECT handful::bigint[] AS forms FROM ${table}
               WHERE likeness || wanted_likeness && handful::bigint[] LIMIT 1) AS found,
      unnest(forms) AS wanted (form), LATERAL (
@@ -91,7 +92,7 @@ export async function openCases(tx: Transaction, pairs: Pair[]): Promise<number>
        LIMIT 1) AS cases ON true
      WHERE known IS NULL ON CONFLICT DO NOTHING RETURNING ${DUPLICATE}`,
     [
-      valid.map(({ later }) => later.type),
+      valid.map(({ later }) => later.set),
       valid.map(({ later }) => later.accountId),
       valid.map(({ earlier }) => earlier.accountId),
     ],
@@ -104,7 +105,7 @@ export async function openCases(tx: Transaction, pairs: Pair[]): Promise<number>
 }
 
 /** Keeps the keys from being given up before the commit, which would leave a case that no longer holds. */
-async function lockStillOwned(tx: Transaction, keys: OwnedKey[]): Promise<Set<OwnedKey | undefined>> {
+async function lockStillOwned(tx: Transaction, keys: ScannedClaim[]): Promise<Set<ScannedClaim | undefined>> {
   const rows = await tx.query<{ index: number }>(
     `SELECT place::int - 1 AS index
      FROM unnest($1::text[], $2::text[], $3::text[], $4::text[]) WITH ORDINALITY AS wanted (t, s, k, owner, place),
@@ -127,7 +128,7 @@ export async function findOpenDuplicate(sql: Sql, id: string): Promise<Duplicate
   return (await sql.query<Duplicate>(query, [id]))[0];
 }
 
-/** Resolves every open case between the two accounts, whatever its type. */
+/** Resolves every open case between the two accounts, whatever its set. */
 export function keepPair(tx: Transaction, { accountId, similarTo }: Duplicate): Promise<Duplicate[]> {
   return tx.query<Duplicate>(
     `UPDATE duplicates SET state = 'kept' WHERE (account_id, similar_to) IN (($1, $2), ($2, $1)) AND state = 'open'

@@ -14,8 +14,9 @@ export async function appendEvents(tx: Transaction, events: NewEvent[]): Promise
 }
 
 /**
- * Numbers taken at insert become visible out of order, so a poller would skip a slow transaction's event. Positions are
- * given after the commit instead, by one reader at a time. Writers share no lock. True if more may be waiting.
+ * Gives committed events their positions in the feed, and returns true if more may be waiting. Numbers that writers
+ * took at insert would become visible out of order, and a poller would skip a slow transaction's event. So readers
+ * assign them after the commit, one reader at a time.
  */
 async function placeEvents(db: Database): Promise<boolean> {
   if ((await db.query('SELECT FROM events WHERE position IS NULL ORDER BY seq LIMIT 1')).length === 0)
@@ -45,10 +46,10 @@ export interface EventFilter {
   types?: string[];
 }
 
-/** Each reads one index, and takes the position to begin after, the limit, and then its own values. */
+/** Each query reads one index. $1 is the position to begin after, $2 is the limit, and the query's own values follow. */
 function selectEvents({ accountId, types }: EventFilter): [query: string, ...values: unknown[]] {
   if (accountId) {
-    // The sum keeps the planner from walking the whole feed in order, in search of a few events.
+    // `position + 0` keeps PostgreSQL from walking the whole feed in order, in search of one account's few events.
     const query = `SELECT * FROM events WHERE (data->>'accountId') COLLATE "C" = $3
       AND position + 0 > $1 AND coalesce(type = ANY($4), true) ORDER BY position + 0 LIMIT $2`;
     return [query, accountId, types];
@@ -67,7 +68,7 @@ export async function readEvents(
   limit: number,
   filter: EventFilter = {},
 ): Promise<FeedEvent[]> {
-  // A short page of some events says nothing of how many others are still to be placed.
+  // With a filter, a short page would not prove that the reader has caught up, unless every event has been placed.
   await ((filter.accountId ?? filter.types) ? placeAllEvents(db) : placeEvents(db));
   const [query, ...values] = selectEvents(filter);
   const rows = await db.query<Omit<FeedEvent, 'timestamp'> & { timestamp: Date }>(

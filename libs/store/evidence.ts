@@ -1,9 +1,7 @@
 // What a comparison looks up about a page of users. Each look-up is a LATERAL subquery, and so an index probe.
 import type { Comparison } from '../model/comparison.ts';
-import type { KeyRef } from '../model/key.ts';
 import type { ComparedAccount } from '../model/situations.ts';
 import { SELECT_ACCOUNTS, toStoredAccount, type AccountRow } from './accounts.ts';
-import { keyColumns } from './claims.ts';
 import type { Sql } from './database.ts';
 
 /** By each text in `wanted` that meets `where`. An open account comes before a closed one. */
@@ -52,22 +50,6 @@ export async function findUnseenAccounts(sql: Sql, id: string, afterSeq: string,
     [id, afterSeq, limit],
   );
   return { last: row?.last ?? null, ids: row?.ids ?? [] };
-}
-
-export interface KeyHolder extends KeyRef {
-  ownerId: string | null;
-  verified: boolean;
-  isBeingTaken: boolean;
-}
-
-export function findKeyHolders(sql: Sql, keys: KeyRef[]): Promise<KeyHolder[]> {
-  return sql.query<KeyHolder>(
-    `SELECT claim.* FROM unnest($1::text[], $2::text[], $3::text[]) AS given (t, s, k), LATERAL (
-       SELECT type, scope, key, CASE WHEN state = 'owned' THEN account_id END AS "ownerId", verified,
-         operation_id IS NOT NULL AS "isBeingTaken"
-       FROM claims WHERE type = t AND scope = s AND key = k LIMIT 1) AS claim`,
-    keyColumns(keys),
-  );
 }
 
 /** What Dibs has on record of the making of one user. */

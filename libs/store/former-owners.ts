@@ -1,6 +1,8 @@
+import type { KeyValue } from '../keys/index.ts';
 import type { KeyRef } from '../model/key.ts';
 import { keyColumns } from './claims.ts';
 import type { Sql, Transaction } from './database.ts';
+import { inBatches } from './rekey.ts';
 
 export interface FormerOwner {
   accountId: string;
@@ -34,4 +36,45 @@ export async function findFormerOwners(sql: Sql, digest: string): Promise<Former
     [digest, MAX_FORMER_OWNERS],
   );
   return latest.toReversed();
+}
+
+// For a rekey. Former owners are found by a digest of their key, which changes with the key.
+
+/** A former owner's public key. */
+export interface FormerOwnerRow {
+  address: string;
+  type: string;
+  value: KeyValue;
+  scope: string | null;
+}
+
+export async function* readFormerKeys(tx: Transaction, types: string[]): AsyncGenerator<FormerOwnerRow[]> {
+  yield* inBatches<FormerOwnerRow>(
+    tx,
+    `SELECT former_owners.ctid AS address, type, value, coalesce(nullif(former_owners.scope, ''), accounts.scope) AS scope
+     FROM former_owners JOIN accounts ON id = account_id WHERE type = ANY($1) AND value IS NOT NULL`,
+    [types],
+  );
+}
+
+export async function moveFormerKeys(
+  tx: Transaction,
+  moves: { address: string; scope: string; digest: string }[],
+) {
+  await tx.query(
+    `UPDATE former_owners SET key_digest = digest, scope = new_scope
+     FROM unnest($1::tid[], $2::text[], $3::text[]) AS moves (address, new_scope, digest)
+     WHERE ctid = ANY($1) AND ctid = address`,
+    [moves.map(({ address }) => address), moves.map(({ scope }) => scope), moves.map(({ digest }) => digest)],
+  );
+}
+
+/** A private key is stored only while somebody holds it, so only then can its history follow it. */
+export async function movePrivateHistory(tx: Transaction, types: string[]): Promise<void> {
+  await tx.query(
+    `UPDATE former_owners SET key_digest = new_digest
+     FROM (SELECT unnest(old_digests) AS old_digest, new_digest FROM recomputed) AS moves
+     WHERE key_digest = old_digest AND value IS NULL AND type = ANY($1)`,
+    [types],
+  );
 }

@@ -6,7 +6,7 @@ import type { Claim } from '../model/claim.ts';
 import type { Data } from '../model/data.ts';
 import type { KeyRef } from '../model/key.ts';
 import { LostRace } from '../telemetry/fault.ts';
-import { keyColumns } from './claims.ts';
+import { keyColumns, slotOf } from './claims.ts';
 import { IDLE_TRANSACTION_TIMEOUT_MS } from './connection.ts';
 import type { Session, Sql, Transaction } from './database.ts';
 import type { ClaimsTable } from './duplicates.ts';
@@ -47,7 +47,7 @@ const CHANGED_TYPES = `
   HAVING bool_or(events.data->>'source' = 'import')`;
 
 /** What is known of an account id. */
-export interface IdUse {
+export interface KnownId {
   id: string;
   /** The line of this file that has it. */
   line: number | null;
@@ -64,8 +64,8 @@ export interface IdUse {
 }
 
 /** Leaves out the ids that are unused. */
-export function findIdUses(sql: Sql, ids: string[], withChanges: boolean): Promise<IdUse[]> {
-  return sql.query<IdUse>(
+export function findKnownIds(sql: Sql, ids: string[], withChanges: boolean): Promise<KnownId[]> {
+  return sql.query<KnownId>(
     `SELECT id, line, state, scope, data, refs, suspended, version, busy IS NOT NULL AS "inOperation",
        CASE WHEN $2 THEN (${CHANGED_TYPES}) END AS "changedTypes",
        (SELECT count(*)::int FROM claims WHERE account_id = wanted.id AND claims.state = 'owned') AS "keyCount"
@@ -81,14 +81,15 @@ export function findIdUses(sql: Sql, ids: string[], withChanges: boolean): Promi
   );
 }
 
-/** What is known of a key. `line` is the line of this file that has its account. */
-export type KeyUse = KeyRef &
-  Pick<Claim, 'state' | 'accountId' | 'operationId'> & { slot: string; line: number | null };
+/** A claim on one of a batch's keys. `line` is the line of this file that has the claim's account. */
+export type KnownClaim = Pick<Claim, keyof KeyRef | 'type' | 'state' | 'accountId' | 'operationId'> & {
+  line: number | null;
+};
 
 /** Leaves out the keys that have no claim. */
-export function findKeyUses(sql: Sql, keys: KeyRef[], table: ClaimsTable): Promise<KeyUse[]> {
-  return sql.query<KeyUse>(
-    `SELECT type, scope, key, coalesce(slot, type) AS slot, account_id AS "accountId", operation_id AS "operationId",
+export function findKnownClaims(sql: Sql, keys: KeyRef[], table: ClaimsTable): Promise<KnownClaim[]> {
+  return sql.query<KnownClaim>(
+    `SELECT type AS set, scope, key, coalesce(slot, type) AS type, account_id AS "accountId", operation_id AS "operationId",
        CASE WHEN expires_at <= clock_timestamp() THEN NULL ELSE state END AS state,
        (SELECT line FROM import_rows WHERE id = account_id) AS line
      FROM unnest($1::text[], $2::text[], $3::text[]) AS wanted (t, s, k),
@@ -120,7 +121,7 @@ export async function rememberVerified(sql: Sql, rows: Candidate[]): Promise<voi
 
 export function findVerifiedLines(sql: Sql, keys: KeyRef[]): Promise<VerifiedLine[]> {
   return sql.query<VerifiedLine>(
-    `SELECT type, scope, key, line FROM unnest($1::text[], $2::text[], $3::text[]) AS wanted (t, s, k),
+    `SELECT type AS set, scope, key, line FROM unnest($1::text[], $2::text[], $3::text[]) AS wanted (t, s, k),
        LATERAL (SELECT * FROM import_verified WHERE type = t AND scope = s AND key = k LIMIT 1) AS found
      WHERE EXISTS (SELECT FROM import_verified)`,
     keyColumns(keys),
@@ -173,7 +174,7 @@ export async function insertClaims(
   tx: Transaction,
   table: ClaimsTable,
   rows: Candidate[],
-  scannedTypes: string[],
+  scannedSets: string[],
 ): Promise<void> {
   const keys = rows.flatMap((row) => row.keys);
   await tx.query(
@@ -190,9 +191,9 @@ export async function insertClaims(
       keys.map(({ likeness }) => `{${likeness.join()}}`),
       keys.map(({ verified }) => verified),
       rows.flatMap((row) => row.keys.map(() => row.createdAt)),
-      keys.map(({ slot }) => slot),
+      keys.map(slotOf),
       keys.map(({ place }) => place),
-      scannedTypes,
+      scannedSets,
     ],
   );
 }

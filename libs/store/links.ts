@@ -12,7 +12,7 @@ export function findLinks(sql: Sql, accountId: string): Promise<Link[]> {
   return sql.query<Link>(`SELECT ${LINK} FROM provisioner_links WHERE account_id = $1`, [accountId]);
 }
 
-/** The row locks matter for the links of an account that never existed, and so has no row to lock. */
+/** Locks the rows, because an abandoned sign-up leaves links but no account that could be locked. */
 export function lockLinks(tx: Transaction, accountId: string): Promise<Link[]> {
   const query = `SELECT ${LINK} FROM provisioner_links WHERE account_id = $1 ORDER BY provisioner FOR UPDATE`;
   return tx.query<Link>(query, [accountId]);
@@ -53,7 +53,10 @@ export interface Turn {
 
 const TURN_IS_FREE = 'coalesce(link.turn_ends_at <= now(), true)';
 
-/** Takes or extends the turn. `blank` is stored if there is no link yet. Returns nothing while another has the turn. */
+/**
+ * Takes or extends the turn, and stores `blank` if there is no link yet. Returns nothing while somebody else has the
+ * turn.
+ */
 export async function takeTurn(sql: Sql, turn: Turn, blank: Link): Promise<Link | undefined> {
   const [link] = await sql.query<Link>(
     `INSERT INTO provisioner_links AS link (account_id, provisioner, turn, turn_ends_at, wanted, holds, ref)
@@ -86,7 +89,7 @@ export async function endTurn(sql: Sql, { accountId, provisioner, id }: Turn): P
   );
 }
 
-/** Those of these provisioners that have a sync due. */
+/** The provisioners among `names` that have a sync due. */
 export async function findDueProvisioners(sql: Sql, names: string[]): Promise<string[]> {
   const rows = await sql.query<{ name: string }>(
     `SELECT name FROM unnest($1::text[]) AS name
@@ -132,7 +135,7 @@ const OF_ACCOUNT = `(
   WHERE id = $7 AND state = 'open'
     AND NOT EXISTS (SELECT FROM provisioner_links WHERE account_id = $7 AND provisioner = key AND ${ON_SHOW})) AS links`;
 
-/** By state, provisioner and account, after the link that `after` names so. */
+/** Ordered by state, provisioner and account. `after` has those three values of the last link on the page before. */
 export function listLinks(
   sql: Sql,
   filter: LinkFilter,
@@ -176,7 +179,7 @@ export async function countLinks(sql: Sql, name: string): Promise<Record<LinkSta
   return counts;
 }
 
-/** How long the link that has been behind longest has been so, or 0. */
+/** For how many seconds the provisioner's oldest owed sync has been waiting, or 0. */
 export async function measureLag(sql: Sql, name: string): Promise<number> {
   const [row] = await sql.query<{ seconds: number | null }>(
     `SELECT extract(epoch FROM now() - min(since))::float AS seconds FROM provisioner_links

@@ -15,7 +15,7 @@ const RETRY_MS = 500;
 const PATIENCE_MINUTES = 30;
 /** lock_not_available and deadlock_detected. */
 const WORTH_RETRYING = ['55P03', '40P01'];
-const TURN = `hashtext('dibs.migrations'), 0`;
+const LOCK = `hashtext('dibs.migrations'), 0`;
 
 const CONCURRENTLY = /(?<=\bINDEX) CONCURRENTLY\b/g;
 const STATEMENT = /(?:\$\$.*?\$\$|'[^']*'|[^;])+/gs;
@@ -94,7 +94,7 @@ class Migrator {
   /** Nobody uses a new schema yet, so it is made in one transaction, which any pooler allows. */
   private install(all: Migration[]): Promise<boolean> {
     const { schema } = this.options;
-    return this.inTurn(async (tx) => {
+    return this.underLock(async (tx) => {
       if ((await this.findApplied(tx)).length > 0) return false;
       // IF NOT EXISTS would ask for the right to create schemas, even where this one exists.
       if (schema && (await tx.query('SELECT FROM pg_namespace WHERE nspname = $1', [schema])).length === 0) {
@@ -110,7 +110,7 @@ class Migrator {
   }
 
   private applyAtOnce({ name, text }: Migration): Promise<boolean> {
-    return this.inTurn(async (tx) => {
+    return this.underLock(async (tx) => {
       if ((await this.findApplied(tx)).includes(name)) return false;
       await this.run(tx, name, text);
       return true;
@@ -119,7 +119,7 @@ class Migrator {
 
   /** An index is built concurrently outside any transaction. If this is cut short, all of the file runs again. */
   private async applyInSteps(session: Session, { name, text }: Migration): Promise<boolean> {
-    await this.patiently(() => takeTurn(session, 'pg_try_advisory_lock'));
+    await this.patiently(() => takeLock(session, 'pg_try_advisory_lock'));
     const isMissing = !(await this.findApplied(session)).includes(name);
     if (isMissing) {
       for (const statement of text.trim().match(STATEMENT) ?? []) {
@@ -128,7 +128,7 @@ class Migrator {
       }
       await this.record(session, name);
     }
-    await session.query(`SELECT pg_advisory_unlock(${TURN})`);
+    await session.query(`SELECT pg_advisory_unlock(${LOCK})`);
     return isMissing;
   }
 
@@ -145,9 +145,9 @@ class Migrator {
     await session.query(statement);
   }
 
-  private inTurn<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
+  private underLock<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
     return this.briefly(this.db, async (tx) => {
-      await takeTurn(tx, 'pg_try_advisory_xact_lock');
+      await takeLock(tx, 'pg_try_advisory_xact_lock');
       return work(tx);
     });
   }
@@ -168,7 +168,7 @@ class Migrator {
         return await attempt();
       } catch (error) {
         const isLocked = WORTH_RETRYING.includes(serverErrorOf(error)?.code ?? '');
-        if (!isLocked && !(error instanceof NotMyTurn)) throw error;
+        if (!isLocked && !(error instanceof LockIsTaken)) throw error;
         const obstacle = isLocked
           ? 'a transaction that holds one of its tables'
           : 'another process to migrate';
@@ -196,11 +196,11 @@ class Migrator {
   }
 }
 
-class NotMyTurn extends Error {}
+class LockIsTaken extends Error {}
 
 /** Never blocks: a concurrent index build waits for every running statement, and so would deadlock with a waiter. */
-async function takeTurn(sql: Sql, lock: 'pg_try_advisory_lock' | 'pg_try_advisory_xact_lock'): Promise<void> {
-  if ((await sql.query(`SELECT WHERE ${lock}(${TURN})`)).length === 0) throw new NotMyTurn();
+async function takeLock(sql: Sql, lock: 'pg_try_advisory_lock' | 'pg_try_advisory_xact_lock'): Promise<void> {
+  if ((await sql.query(`SELECT WHERE ${lock}(${LOCK})`)).length === 0) throw new LockIsTaken();
 }
 
 async function exists(sql: Sql, table: string): Promise<boolean> {

@@ -6,13 +6,15 @@ import type { Plan } from '../model/plan.ts';
 import type { Sql, Transaction } from './database.ts';
 import { appendEvents } from './events.ts';
 import { OPERATION } from './operations.ts';
+import { queryWithPlans } from './plans.ts';
 import { canChooseAgain, endVerification } from './verifications.ts';
 
 export type OpenOperation = { plan: Plan } & Pick<Operation, 'calls'>;
 
-/** The fence of every forward step: returns the operation only while it is open, and locks it so. */
+/** The fence of every forward step: locks and returns the operation if it is open, and otherwise returns nothing. */
 export async function enterStep(tx: Transaction, id: string, step: Step, runId?: string) {
-  const [row] = await tx.query<OpenOperation & Pick<Operation, 'actor'>>(
+  const [row] = await queryWithPlans<OpenOperation & Pick<Operation, 'actor'>>(
+    tx,
     `UPDATE operations SET begun = true, step = $2, run_id = coalesce($3, run_id),
        provisioner = CASE WHEN step = $2 THEN provisioner END, last_error = CASE WHEN step = $2 THEN last_error END
      WHERE id = $1 AND state = 'open' RETURNING plan, calls, actor`,
@@ -33,8 +35,8 @@ export async function markSucceeded(tx: Transaction, id: string, outcome: Outcom
 }
 
 /**
- * Stops an open operation's forward steps. A closure that has begun cannot be stopped. If somebody stops it, the
- * failure is theirs, and no longer that of whoever asked for it.
+ * Stops an open operation's forward steps, unless it is a closure that has begun. `by` is whoever stopped it, and takes
+ * the place of the requester as the actor of the failure.
  */
 export async function markUndoing(
   sql: Sql,
@@ -49,13 +51,17 @@ export async function markUndoing(
   );
 }
 
-/** Ends an operation that is undoing. Returns its answer, which `reworded` replaces, or nothing if it was not undoing. */
+/**
+ * Ends an operation that is undoing, and returns its refusal, or nothing if it was not undoing. `reworded` replaces the
+ * refusal.
+ */
 export async function markFailed(
   tx: Transaction,
   id: string,
   reworded?: Refusal,
 ): Promise<Refusal | undefined> {
-  const [failed] = await tx.query<Operation & { outcome: Refusal }>(
+  const [failed] = await queryWithPlans<Operation & { outcome: Refusal }>(
+    tx,
     `UPDATE operations SET state = 'failed', outcome = coalesce($2, outcome), ${FINISHED}
      WHERE id = $1 AND state = 'undoing' RETURNING ${OPERATION}`,
     [id, reworded && JSON.stringify(reworded)],
@@ -68,7 +74,7 @@ export async function markFailed(
       id,
     ]);
   } else if (verificationId && (await canChooseAgain(tx, verificationId, outcome.errors))) {
-    // The attempt stands, for another password or username.
+    // The verification stays open, so that the person can confirm again with another password or username.
     await tx.query('UPDATE operations SET verification_id = NULL WHERE id = $1', [id]);
   } else if (verificationId) {
     await endVerification(tx, verificationId);
@@ -87,10 +93,10 @@ export async function failIfNotBegun(tx: Transaction, id: string, refusal: Refus
   await markFailed(tx, id);
 }
 
-/** Locks an operation that has not finished, and notes that its provisioners are told no more. */
+/** Marks an unfinished operation as abandoned, which locks it. Returns nothing if it has finished. */
 export async function markAbandoned(tx: Transaction, id: string): Promise<Operation | undefined> {
   const query = `UPDATE operations SET abandoned = true WHERE id = $1 AND finished_at IS NULL RETURNING ${OPERATION}`;
-  return (await tx.query<Operation>(query, [id]))[0];
+  return (await queryWithPlans<Operation>(tx, query, [id]))[0];
 }
 
 /** Records the run that was started for an operation, unless a later one has taken over. */
@@ -105,11 +111,27 @@ export async function noteTakeover(sql: Sql, id: string, workflowId: string, run
   );
 }
 
-/** A forward step that fails late, after the undoing began, does not hide what the operation is doing now. */
+/**
+ * Notes why a step failed. Once the undo has begun, a forward step that fails late is ignored, so that the row shows
+ * the undo.
+ */
 export async function noteFault(sql: Sql, id: string, step: Step, cause: string, provisioner?: string) {
   await sql.query(
     `UPDATE operations SET step = $2, last_error = $3, provisioner = $4
      WHERE id = $1 AND (state = 'open' OR (state = 'undoing' AND $2 IN ('undo', 'release')))`,
     [id, step, cause, provisioner],
   );
+}
+
+/** An operation's steps may run on any worker, so its row says which trace they belong to. */
+export async function saveTraceparent(sql: Sql, operationId: string, traceparent: string): Promise<void> {
+  await sql.query('UPDATE operations SET traceparent = $2 WHERE id = $1', [operationId, traceparent]);
+}
+
+export async function findTraceparent(sql: Sql, operationId: string): Promise<string | undefined> {
+  const [row] = await sql.query<{ traceparent: string | null }>(
+    'SELECT traceparent FROM operations WHERE id = $1',
+    [operationId],
+  );
+  return row?.traceparent ?? undefined;
 }

@@ -3,6 +3,7 @@ import type { Idempotency, Operation } from '../model/operation.ts';
 import type { Outcome } from '../model/outcome.ts';
 import type { Plan } from '../model/plan.ts';
 import type { Sql, Transaction } from './database.ts';
+import { queryWithPlans, toStoredPlan } from './plans.ts';
 
 export const OPERATION = `
   id, kind, state, account_id AS "accountId", plan, outcome, request_digest AS "requestDigest", begun,
@@ -14,7 +15,10 @@ export const OPERATION = `
 /** How long a repeat of a request gets the same answer. */
 const REMEMBERED_DAYS = 7;
 
-/** Returns nothing if the Idempotency-Key is in use, the account is busy, or the attempt has a confirmation. */
+/**
+ * Returns nothing if another operation has the Idempotency-Key, is unfinished on this account, or confirms this
+ * verification.
+ */
 export async function insertOperation(
   tx: Transaction,
   { id, plan, workflowId }: { id: string; plan: Plan; workflowId: string },
@@ -22,14 +26,15 @@ export async function insertOperation(
 ): Promise<Operation | undefined> {
   const accountId = 'account' in plan ? plan.account.id : plan.accountId;
   const verificationId = 'verificationId' in plan ? plan.verificationId : null;
-  const [row] = await tx.query<Operation>(
+  const [row] = await queryWithPlans<Operation>(
+    tx,
     `INSERT INTO operations (id, kind, account_id, plan, workflow_id, idempotency_key, request_digest, verification_id, actor)
      VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING RETURNING ${OPERATION}`,
     [
       id,
       plan.kind,
       accountId,
-      JSON.stringify(plan),
+      toStoredPlan(plan),
       workflowId,
       idempotency?.key,
       idempotency?.request,
@@ -40,13 +45,17 @@ export async function insertOperation(
   return row;
 }
 
-/** Records a direct write, in its own transaction. Returns nothing if the Idempotency-Key is in use. */
+/**
+ * Stores the outcome of a write that has no workflow, in that write's transaction. Returns nothing if the
+ * Idempotency-Key is in use.
+ */
 export async function rememberOutcome(
   tx: Transaction,
   outcome: Outcome,
   idempotency?: Idempotency,
 ): Promise<Operation | undefined> {
-  const [row] = await tx.query<Operation>(
+  const [row] = await queryWithPlans<Operation>(
+    tx,
     `INSERT INTO operations (id, kind, state, step, finished_at, outcome, idempotency_key, request_digest, account_id)
      VALUES (gen_random_uuid(), 'direct', 'succeeded', 'done', now(), $1, $2, $3, $4)
      ON CONFLICT DO NOTHING RETURNING ${OPERATION}`,
@@ -61,7 +70,10 @@ export async function rememberOutcome(
   return row;
 }
 
-/** Records a failure under an id whose own record never committed. The insert waits for one that still may. */
+/**
+ * For an operation whose COMMIT went unanswered. If that commit happened or is under way, this waits for it and does
+ * nothing. Otherwise it stores a failure under the operation's id.
+ */
 export async function failIfUnrecorded(sql: Sql, id: string, outcome: Outcome): Promise<void> {
   await sql.query(
     `INSERT INTO operations (id, kind, state, step, finished_at, outcome)
@@ -71,7 +83,7 @@ export async function failIfUnrecorded(sql: Sql, id: string, outcome: Outcome): 
 }
 
 const select = (sql: Sql, where: string, values: unknown[]) =>
-  sql.query<Operation>(`SELECT ${OPERATION} FROM operations WHERE ${where}`, values);
+  queryWithPlans<Operation>(sql, `SELECT ${OPERATION} FROM operations WHERE ${where}`, values);
 
 export async function findOperation(sql: Sql, id: string): Promise<Operation | undefined> {
   return (await select(sql, 'id = $1', [id]))[0];
@@ -102,17 +114,24 @@ export async function lockUnfinishedOf(tx: Transaction, accountId: string): Prom
 }
 
 export async function replacePlan(tx: Transaction, id: string, plan: Plan): Promise<void> {
-  await tx.query('UPDATE operations SET plan = $2 WHERE id = $1', [id, JSON.stringify(plan)]);
+  await tx.query('UPDATE operations SET plan = $2 WHERE id = $1', [id, toStoredPlan(plan)]);
 }
 
 /** The unfinished operations that have one of these ids, or plan to take this key. */
-export function findUnfinished(sql: Sql, ids: string[], { type, scope, key }: KeyRef): Promise<Operation[]> {
+export function findOperationsTaking(
+  sql: Sql,
+  ids: string[],
+  { set, scope, key }: KeyRef,
+): Promise<Operation[]> {
   const where = `finished_at IS NULL AND (id = ANY($1) OR (plan->'keys')::jsonb @> $2) ORDER BY created_at`;
-  return select(sql, where, [ids, JSON.stringify([{ type, scope, key }])]);
+  return select(sql, where, [ids, JSON.stringify([{ type: set, scope, key }])]);
 }
 
-/** The operations that ran under a workflow ID, the latest first, while Temporal is sure to remember their runs. */
-export function findRecentUnder(sql: Sql, workflowId: string): Promise<Operation[]> {
+/**
+ * The operations that ran under a workflow ID in the last day, the latest first. Temporal keeps runs at least that
+ * long.
+ */
+export function findRecentByWorkflowId(sql: Sql, workflowId: string): Promise<Operation[]> {
   const where = `workflow_id = $1 AND finished_at > now() - interval '1 day' ORDER BY created_at DESC LIMIT 20`;
   return select(sql, where, [workflowId]);
 }
@@ -136,7 +155,7 @@ export function listOperations(
   after: string | undefined,
   limit: number,
 ): Promise<Operation[]> {
-  // A cursor whose row has been forgotten is older than all that remain.
+  // If cleanup has deleted the cursor's operation, the page starts at the oldest one that remains.
   const where = `${STATUS_FILTERS[status]} AND kind <> 'direct' ${accountId ? 'AND account_id = $3' : ''}
     AND (created_at, id) > (coalesce((SELECT created_at FROM operations WHERE id = $1), '-infinity'), $1)
     ORDER BY created_at, id LIMIT $2`;
@@ -151,9 +170,13 @@ export async function measureUnfinished(sql: Sql): Promise<{ count: number; olde
   return row ?? { count: 0, oldestSeconds: 0 };
 }
 
-/** Takes the unfinished operations that have gone unchecked longest, so that none waits behind the same stuck few. */
-export function takeForCheck(sql: Sql, uncheckedMs: number, limit: number): Promise<Operation[]> {
-  return sql.query<Operation>(
+/**
+ * Marks and returns the unfinished operations that cleanup has left unchecked longest, so that a few stuck ones cannot
+ * hide the rest.
+ */
+export function takeOperationsToCheck(sql: Sql, uncheckedMs: number, limit: number): Promise<Operation[]> {
+  return queryWithPlans<Operation>(
+    sql,
     `UPDATE operations SET checked_at = now() WHERE id IN (
        SELECT id FROM operations WHERE finished_at IS NULL AND checked_at <= now() - $1 * interval '1 millisecond'
        ORDER BY checked_at LIMIT $2 FOR UPDATE SKIP LOCKED)
@@ -162,8 +185,8 @@ export function takeForCheck(sql: Sql, uncheckedMs: number, limit: number): Prom
   );
 }
 
-/** Counts the unfinished operations that call the provisioners, if there are any: those about an account. */
-export async function countOnAccounts(sql: Sql): Promise<number> {
+/** Counts the unfinished operations about an account, since those are the ones that can wait for a provisioner. */
+export async function countAccountOperations(sql: Sql): Promise<number> {
   const [row] = await sql.query<{ count: number }>(
     `SELECT count(account_id)::int FROM operations WHERE finished_at IS NULL AND kind <> 'reserve'`,
     [],
@@ -171,12 +194,15 @@ export async function countOnAccounts(sql: Sql): Promise<number> {
   return row?.count ?? 0;
 }
 
-/** Lets one transaction at a time count them and add its own. */
-export async function lockCount(tx: Transaction): Promise<void> {
+/** Lets one transaction at a time count the unfinished operations and add its own. */
+export async function lockOperationCount(tx: Transaction): Promise<void> {
   await tx.query(`SELECT pg_advisory_xact_lock(hashtext('dibs.unfinished'), 0)`);
 }
 
-/** Replaces the remembered answers about an account that hold its values, as a provisioner's reasons may too. */
+/**
+ * For an erasure. Replaces the stored answers that may quote the account's values: successes, and provisioners'
+ * refusals.
+ */
 export async function replaceOutcomes(sql: Sql, accountId: string, outcome: Outcome): Promise<void> {
   await sql.query(
     `UPDATE operations SET outcome = $2 WHERE account_id = $1 AND (state = 'succeeded'

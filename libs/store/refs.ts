@@ -1,7 +1,8 @@
 // A ref belongs to one account at a time, though a provisioner may give it out again.
 import type { Account } from '../model/account.ts';
-import type { KeyRef } from '../model/key.ts';
+import type { KeyRef, WantedKey } from '../model/key.ts';
 import type { Sql, Transaction } from './database.ts';
+import { queryWithPlans } from './plans.ts';
 
 type Refs = NonNullable<Account['refs']>;
 
@@ -49,12 +50,13 @@ export async function setRefs(tx: Transaction, accountId: string, refs: Refs | u
 
 /** The keys of other accounts' writes that have reached a provisioner, and have no ref from it yet. */
 export async function findKeysInFlight(sql: Sql, accountId: string, name: string): Promise<KeyRef[]> {
-  const rows = await sql.query<{ keys: KeyRef[] }>(
-    `SELECT plan->'keys' AS keys FROM operations
+  const rows = await queryWithPlans<{ plan: { keys: WantedKey[] } }>(
+    sql,
+    `SELECT json_build_object('keys', plan->'keys') AS plan FROM operations
      WHERE finished_at IS NULL AND account_id <> $1 AND calls->$2::text->'sent' IS NOT NULL AND calls->$2::text->'ref' IS NULL`,
     [accountId, name],
   );
-  return rows.flatMap(({ keys }) => keys);
+  return rows.flatMap(({ plan }) => plan.keys);
 }
 
 export async function hasOwnedAny(sql: Sql, accountId: string, digests: string[]): Promise<boolean> {

@@ -6,9 +6,9 @@ import type { Transaction } from './database.ts';
 import { HAS_LAPSED } from './duplicates.ts';
 
 /** A claim that has not expired. */
-export interface StoredKey extends KeyRef {
+export interface StagedClaim extends KeyRef {
   /** The type that it is held under. */
-  slot: string;
+  type: string;
   value: KeyValue;
   /** Its own scope, or that of its account or reservation, which a type that becomes scoped needs. */
   holderScope: string | null;
@@ -39,7 +39,7 @@ export async function limitStalls(tx: Transaction): Promise<void> {
 }
 
 /** Reads go on. The order is that of `lockReservation`. */
-export async function lockClaims(tx: Transaction): Promise<void> {
+export async function lockClaimsTable(tx: Transaction): Promise<void> {
   await tx.query('LOCK TABLE reservations, claims IN EXCLUSIVE MODE');
 }
 
@@ -65,7 +65,7 @@ export async function* inBatches<Row extends object>(tx: Transaction, select: st
 }
 
 /** Copies the claims that still hold, in these sets or under these types, and yields them in batches. */
-export async function* stageClaims(tx: Transaction, types: string[]): AsyncGenerator<StoredKey[]> {
+export async function* stageClaims(tx: Transaction, types: string[]): AsyncGenerator<StagedClaim[]> {
   await tx.query(
     `CREATE TEMPORARY TABLE held ON COMMIT DROP AS
      SELECT claims.*, coalesce(nullif(claims.scope, ''), accounts.scope, reservations.scope) AS holder_scope FROM claims
@@ -80,20 +80,20 @@ export async function* stageClaims(tx: Transaction, types: string[]): AsyncGener
        new_type text COLLATE "C", new_scope text COLLATE "C", new_key text COLLATE "C", new_likeness bigint[],
        old_digests text[], new_digest text, problem text) ON COMMIT DROP`,
   );
-  yield* inBatches<StoredKey>(
+  yield* inBatches<StagedClaim>(
     tx,
-    'SELECT type, scope, key, coalesce(slot, type) AS slot, value, holder_scope AS "holderScope" FROM held',
+    'SELECT type AS set, scope, key, coalesce(slot, type) AS type, value, holder_scope AS "holderScope" FROM held',
   );
 }
 
 export async function stageNewKeys(tx: Transaction, batch: Recomputed[]): Promise<void> {
-  const rows = batch.map(({ old: { type, scope, key }, ...result }) => ({
-    type,
+  const rows = batch.map(({ old: { set, scope, key }, ...result }) => ({
+    type: set,
     scope,
     key,
     ...('next' in result
       ? {
-          new_type: result.next.type,
+          new_type: result.next.set,
           new_scope: result.next.scope,
           new_key: result.next.key,
           new_likeness: result.next.likeness,

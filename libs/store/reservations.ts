@@ -1,6 +1,8 @@
-import type { HeldKey, Reservation } from '../model/account.ts';
+import { groupKeys } from '../model/account-keys.ts';
+import type { Reservation } from '../model/account.ts';
+import type { HeldKey } from '../model/key.ts';
+import type { Outcome } from '../model/outcome.ts';
 import type { ReservePlan } from '../model/plan.ts';
-import { groupKeys } from '../model/slots.ts';
 import { lockLikeness, vacateClaims } from './claims.ts';
 import type { Sql, Transaction } from './database.ts';
 
@@ -21,7 +23,7 @@ export async function findReservation(sql: Sql, id: string): Promise<Reservation
 
 const EXPIRY = `date_trunc('milliseconds', clock_timestamp()) + $2 * interval '1 second'`;
 
-/** One that exists already, because two attempts share it, is extended. */
+/** One that exists already, because two verifications share it, is extended. */
 export async function insertReservation(tx: Transaction, plan: Omit<ReservePlan, 'kind'>) {
   const [row] = await tx.query<{ expires_at: Date; isNew: boolean }>(
     `INSERT INTO reservations (id, expires_at, scope, made_for) VALUES ($1, ${EXPIRY}, $3, $4)
@@ -44,7 +46,7 @@ export async function lockReservation(tx: Transaction, id: string): Promise<{ in
 }
 
 /** Returns the new expiry, or nothing if the reservation has ended. */
-export async function extendReservation(tx: Transaction, id: string, ttlSeconds: number) {
+export async function renewExpiry(tx: Transaction, id: string, ttlSeconds: number) {
   // Expiry is judged under the locks that a rival takes, or it could take a key or a look-alike in between.
   const forms = await tx.query<{ form: string }>(
     'SELECT unnest(likeness) AS form FROM claims WHERE reservation_id = $1',
@@ -96,4 +98,10 @@ export async function lockExpiredReservations(tx: Transaction, limit: number): P
     [limit],
   );
   return rows.map(({ id }) => id);
+}
+
+/** Adds the keys that a stored outcome's reservation still holds. A failure to read them must not hide the outcome. */
+export async function withHeldKeys(sql: Sql, outcome: Outcome): Promise<Outcome> {
+  if (outcome.kind !== 'reserved' && outcome.kind !== 'extended') return outcome;
+  return { ...outcome, held: await findReservation(sql, outcome.id).catch(() => undefined) };
 }

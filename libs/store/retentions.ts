@@ -1,13 +1,14 @@
 import { DEFAULT_RETAIN_LATEST } from '../config/key-type.ts';
-import type { Account, HeldKey } from '../model/account.ts';
-import type { KeyRef } from '../model/key.ts';
+import { groupKeys } from '../model/account-keys.ts';
+import type { Account } from '../model/account.ts';
+import type { Claim } from '../model/claim.ts';
+import type { HeldKey, KeyRef } from '../model/key.ts';
 import type { GivingUp, Retentions } from '../model/plan.ts';
-import { groupKeys } from '../model/slots.ts';
-import { keyColumns, vacateClaims, type HeldClaim } from './claims.ts';
+import { keyColumns, vacateClaims } from './claims.ts';
 import type { Sql, Transaction } from './database.ts';
 
 /** Takes a closing account's keys from it, but keeps them blocked, look-alikes too, until the operation ends. */
-export async function suspendKeys(tx: Transaction, accountId: string, operationId: string): Promise<void> {
+export async function blockKeys(tx: Transaction, accountId: string, operationId: string): Promise<void> {
   await tx.query(
     `UPDATE claims SET state = 'retained', expires_at = now(), verified = false,
        operation_id = $2, wanted_likeness = likeness
@@ -20,7 +21,7 @@ export async function suspendKeys(tx: Transaction, accountId: string, operationI
 export async function retainKeys(
   tx: Transaction,
   accountId: string,
-  claims: HeldClaim[],
+  claims: Claim[],
   retentions: Retentions,
 ) {
   await tx.query(
@@ -31,7 +32,7 @@ export async function retainKeys(
     [
       ...keyColumns(claims),
       accountId,
-      claims.map(({ slot }) => (retentions[slot] === 'forever' ? null : (retentions[slot] ?? 0))),
+      claims.map(({ type }) => (retentions[type] === 'forever' ? null : (retentions[type] ?? 0))),
     ],
   );
 }
@@ -58,24 +59,24 @@ export function freeKeysExcept(tx: Transaction, accountId: string, types: string
 }
 
 /** Returns whose it was, unless that account has been erased, or nothing if the key is not retained. */
-export async function deleteRetention(tx: Transaction, { type, scope, key }: KeyRef) {
+export async function deleteRetention(tx: Transaction, { set, scope, key }: KeyRef) {
   const where = `type = $1 AND scope = $2 AND key = $3 AND state = 'retained'`;
-  const [retention] = await tx.query<{ accountId: string | null; slot: string }>(
+  const [retention] = await tx.query<{ accountId: string | null; type: string }>(
     `SELECT (SELECT id FROM accounts WHERE id = account_id AND accounts.state <> 'erased') AS "accountId",
-       coalesce(slot, type) AS slot
+       coalesce(slot, type) AS type
      FROM claims
      WHERE ${where} AND expires_at > clock_timestamp() FOR UPDATE`,
-    [type, scope, key],
+    [set, scope, key],
   );
-  if (retention) await vacateClaims(tx, where, [type, scope, key]);
+  if (retention) await vacateClaims(tx, where, [set, scope, key]);
   return retention;
 }
 
 /** The retentions that an operation is taking from others than `accountId`. An erased account is not named. */
 export function findOverridden(tx: Transaction, operationId: string, accountId?: string) {
-  return tx.query<{ accountId: string | null; slot: string }>(
+  return tx.query<{ accountId: string | null; type: string }>(
     `SELECT (SELECT id FROM accounts WHERE id = account_id AND accounts.state <> 'erased') AS "accountId",
-       coalesce(slot, type) AS slot
+       coalesce(slot, type) AS type
      FROM claims
      WHERE operation_id = $1 AND state = 'retained' AND expires_at > clock_timestamp()
        AND account_id IS DISTINCT FROM $2`,
@@ -85,13 +86,13 @@ export function findOverridden(tx: Transaction, operationId: string, accountId?:
 
 /** The keys that a closed account had at its closure, and still retains. */
 export async function findKeysAtClosure(sql: Sql, accountId: string): Promise<Account['keys']> {
-  const rows = await sql.query<HeldKey & { slot: string }>(
-    `SELECT coalesce(slot, type) AS slot, value, key AS normalized, verified
+  const rows = await sql.query<HeldKey & { type: string }>(
+    `SELECT coalesce(slot, type) AS type, value, key AS normalized, verified
      FROM claims JOIN accounts ON id = account_id
      WHERE account_id = $1 AND since >= updated_at AND expires_at > clock_timestamp() ORDER BY place`,
     [accountId],
   );
-  return groupKeys(rows.map(({ slot, ...key }) => [slot, key]));
+  return groupKeys(rows.map(({ type, ...key }) => [type, key]));
 }
 
 export async function deleteExpiredRetentions(sql: Sql, limit: number): Promise<number> {

@@ -120,9 +120,9 @@ async function retire(tx: Transaction, type: string, changedTypes: string[]): Pr
     [type, changedTypes],
   );
   // Their drafts name the type, so they could never be confirmed.
-  const attempts = await tx.query<{ id: string }>(
+  const verifications = await tx.query<{ id: string }>(
     `SELECT id FROM verifications WHERE draft->'keys'->$1::text IS NOT NULL ORDER BY id FOR UPDATE`,
     [type],
   );
-  for (const { id } of attempts) await endVerification(tx, id);
+  for (const { id } of verifications) await endVerification(tx, id);
 }

@@ -1,11 +1,10 @@
-// Locks are taken in this order: an operation, an attempt, its reservation.
-import type { KeyRef } from '../model/key.ts';
+// Locks are taken in this order: an operation, a verification, its reservation.
+import { flattenKeys } from '../model/account-keys.ts';
+import type { KeyRef, WantedKey } from '../model/key.ts';
 import type { Violation } from '../model/outcome.ts';
 import type { ChangePlan } from '../model/plan.ts';
 import { blamesSecret } from '../model/secrets.ts';
-import { flattenKeys } from '../model/slots.ts';
 import type { Channel, NewVerification, Verification } from '../model/verification.ts';
-import { keyColumns } from './claims.ts';
 import type { Sql, Transaction } from './database.ts';
 import { appendEvents } from './events.ts';
 import { deleteReservations, findReservation, lockReservation } from './reservations.ts';
@@ -50,7 +49,10 @@ const select = (sql: Sql, where: string, values: unknown[]) =>
 
 const LIVE = 'draft IS NOT NULL AND expires_at > now()';
 
-export async function findStartedBy(sql: Sql, operationId: string): Promise<Verification | undefined> {
+export async function findVerificationStartedBy(
+  sql: Sql,
+  operationId: string,
+): Promise<Verification | undefined> {
   return (await select(sql, 'started_by = $1', [operationId]))[0];
 }
 
@@ -58,17 +60,17 @@ export function findSignUps(sql: Sql, ids: string[]): Promise<Verification[]> {
   return select(sql, `id = ANY($1) AND channel = 'public'`, [ids]);
 }
 
-/** The live attempts to prove an address, the latest to expire first. More than a person starts are left out. */
-export function findLiveFor(sql: Sql, email: string): Promise<Verification[]> {
+/** The live verifications to prove an address, the latest to expire first. More than a person starts are left out. */
+export function findLiveVerifications(sql: Sql, email: string): Promise<Verification[]> {
   return select(sql, `email = $1 AND ${LIVE} ORDER BY expires_at DESC LIMIT 50`, [email]);
 }
 
-/** The live attempts that hold keys by one of these reservations. */
+/** The live verifications that hold keys by one of these reservations. */
 export function findHolding(sql: Sql, reservationIds: string[]): Promise<Verification[]> {
   return select(sql, `reservation_id = ANY($1) AND ${LIVE}`, [reservationIds]);
 }
 
-/** The other attempts that have the same code, and so the same details. */
+/** The other verifications that have the same code, and so the same details. */
 export function findSharingCode(sql: Sql, { id, codeFrom }: Verification): Promise<Verification[]> {
   return select(sql, '(code_from = $2 OR id = $2) AND id <> $1', [id, codeFrom]);
 }
@@ -90,7 +92,7 @@ export async function canChooseAgain(sql: Sql, id: string, errors: Violation[]):
   return types.every((type) => type && !Object.hasOwn(draft.keys, type));
 }
 
-/** The reservation by which an earlier attempt of the same kind, for the same address, holds one of these keys. */
+/** The reservation by which an earlier verification of the same kind, for the same address, holds one of these keys. */
 export async function findEarlierHold(
   sql: Sql,
   { channel, draft, email, emailScope, accountId }: Omit<NewVerification, 'id'>,
@@ -108,9 +110,9 @@ export async function findEarlierHold(
 }
 
 /** Whether the key's owner has proved it. */
-export async function isVerified(sql: Sql, { type, scope, key }: KeyRef): Promise<boolean> {
+export async function isVerified(sql: Sql, { set, scope, key }: KeyRef): Promise<boolean> {
   const query = 'SELECT FROM claims WHERE type = $1 AND scope = $2 AND key = $3 AND verified';
-  return (await sql.query(query, [type, scope, key])).length > 0;
+  return (await sql.query(query, [set, scope, key])).length > 0;
 }
 
 /** Tries that are sent in parallel take turns at this lock, so that each sees the count of those before it. */
@@ -118,7 +120,7 @@ export async function lockVerification(tx: Transaction, id: string, channel: Cha
   return (await select(tx, 'id = $1 AND channel = $2 FOR UPDATE', [id, channel]))[0];
 }
 
-/** False if the attempt has ended. Otherwise it cannot end until this transaction has. */
+/** False if the verification has ended. Otherwise it cannot end until this transaction has. */
 export async function keepVerification(tx: Transaction, id: string): Promise<boolean> {
   const kept = await tx.query('SELECT FROM verifications WHERE id = $1 AND draft IS NOT NULL FOR SHARE', [
     id,
@@ -130,11 +132,11 @@ export async function countWrongTry(tx: Transaction, id: string): Promise<void> 
   await tx.query('UPDATE verifications SET wrong_tries = wrong_tries + 1 WHERE id = $1', [id]);
 }
 
-/** The start of an attempt ran under its first key, which can be read in the workflow ID if it is public. */
+/** The start of a verification ran under its first key, which can be read in the workflow ID if it is public. */
 const FORGET_START = `UPDATE operations SET workflow_id = NULL, run_id = NULL WHERE id IN (SELECT started_by FROM ended)`;
 
 /** Returns the reservation that held its keys, if it had one. */
-export async function dropValues(tx: Transaction, id: string): Promise<string | undefined> {
+export async function clearVerification(tx: Transaction, id: string): Promise<string | undefined> {
   const [row] = await tx.query<{ reservation_id: string | null }>(
     `WITH ended AS (
        UPDATE verifications SET draft = NULL, email = NULL, email_scope = NULL, account_id = NULL WHERE id = $1
@@ -146,9 +148,9 @@ export async function dropValues(tx: Transaction, id: string): Promise<string | 
   return row?.reservation_id ?? undefined;
 }
 
-/** Ends an attempt that will not be confirmed, and frees the keys that it held, unless another shares its hold. */
+/** Ends a verification that will not be confirmed, and frees the keys that it held, unless another shares its hold. */
 export async function endVerification(tx: Transaction, id: string): Promise<void> {
-  const reservationId = await dropValues(tx, id);
+  const reservationId = await clearVerification(tx, id);
   if (!reservationId) return;
   await lockReservation(tx, reservationId);
   if ((await findHolding(tx, [reservationId])).length > 0) return;
@@ -157,20 +159,24 @@ export async function endVerification(tx: Transaction, id: string): Promise<void
   if (wasHeld) await appendEvents(tx, [{ type: 'reservation.released', data: { reservationId } }]);
 }
 
-/** Ends anybody's attempts to prove these keys, and an account's own. */
-export async function endVerificationsAbout(tx: Transaction, keys: KeyRef[], accountId?: string) {
-  const attempts = await tx.query<{ id: string }>(
+/** Ends anybody's verifications to prove these keys, and an account's own. */
+export async function endVerificationsAbout(
+  tx: Transaction,
+  keys: Pick<WantedKey, 'type' | 'scope' | 'key'>[],
+  accountId?: string,
+) {
+  const verifications = await tx.query<{ id: string }>(
     `SELECT id FROM verifications
      WHERE account_id = $4 OR (email = ANY($3)
        AND (draft->>'emailType', email_scope, email) IN (SELECT * FROM unnest($1::text[], $2::text[], $3::text[])))
      ORDER BY id FOR UPDATE`,
-    [...keyColumns(keys), accountId],
+    [keys.map(({ type }) => type), keys.map(({ scope }) => scope), keys.map(({ key }) => key), accountId],
   );
-  for (const { id } of attempts) await endVerification(tx, id);
+  for (const { id } of verifications) await endVerification(tx, id);
 }
 
 /**
- * Ends an account's other attempts to replace an address that this change sets, replaces or removes: a code that is
+ * Ends an account's other verifications to replace an address that this change sets, replaces or removes: a code that is
  * still in a mailbox must not undo a later decision. One that verifies an address that the account has stands.
  */
 export async function endSuperseded(tx: Transaction, { account, previous, verificationId }: ChangePlan) {
@@ -178,14 +184,14 @@ export async function endSuperseded(tx: Transaction, { account, previous, verifi
     (type) => previous.keys[type]?.normalized !== account.keys[type]?.normalized,
   );
   if (types.length === 0) return;
-  const attempts = await tx.query<{ id: string }>(
+  const verifications = await tx.query<{ id: string }>(
     `SELECT id FROM verifications
      WHERE account_id = $1 AND id IS DISTINCT FROM $2 AND draft->>'emailType' = ANY($3)
        AND email <> ALL($4)
      ORDER BY id FOR UPDATE`,
     [account.id, verificationId, types, flattenKeys(account.keys).map(({ normalized }) => normalized)],
   );
-  for (const { id } of attempts) await endVerification(tx, id);
+  for (const { id } of verifications) await endVerification(tx, id);
 }
 
 /** One with a confirmation stays, without values, as long as that operation does: a repeat must get its answer. */

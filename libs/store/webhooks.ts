@@ -59,14 +59,19 @@ export async function advanceCursor(sql: Sql, endpoint: string, position: string
   );
 }
 
-export interface Setback {
+export interface FailedDelivery {
   cause: string;
   /** Until the next try, or until an operator resumes the endpoint. */
   wait: { seconds: number } | 'paused';
 }
 
 /** Does nothing if the event has been skipped meanwhile. */
-export async function noteSetback(sql: Sql, endpoint: string, position: string, { cause, wait }: Setback) {
+export async function noteFailedDelivery(
+  sql: Sql,
+  endpoint: string,
+  position: string,
+  { cause, wait }: FailedDelivery,
+) {
   await sql.query('INSERT INTO webhook_cursors VALUES ($1, 0) ON CONFLICT DO NOTHING', [endpoint]);
   await sql.query(
     `UPDATE webhook_cursors SET failed_position = $2, failures = failures + 1, last_error = $3,

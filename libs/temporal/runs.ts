@@ -1,6 +1,7 @@
 import type { Client, WorkflowHandle, WorkflowStartOptions } from '@temporalio/client';
 import { WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/common';
 import { operationWorkflowId, TASK_QUEUE, type Workflows } from '../../workflows/contract.ts';
+import type { Settings } from '../config/settings.ts';
 import { callTemporal } from './call.ts';
 
 export type Run<Type extends keyof Workflows = keyof Workflows> = WorkflowHandle<Workflows[Type]> & {
@@ -78,4 +79,23 @@ export async function startRecovery(client: Client, operationId: string): Promis
     operationId,
   });
   return run !== undefined;
+}
+
+interface Target {
+  workflowId: string | null;
+  runId?: string | null;
+  lastError?: string | null;
+  finishedAt?: Date | null;
+}
+
+/** Opens a run in the Web UI: at its last failure if it is stuck, and otherwise at its history. */
+export function urlOfRun(
+  settings: Settings,
+  { workflowId, runId, lastError, finishedAt }: Target,
+): string | null {
+  const { TEMPORAL_UI_URL: ui, TEMPORAL_NAMESPACE: namespace } = settings;
+  if (!ui || !workflowId) return null;
+  const tab = lastError && !finishedAt ? 'pending-activities' : 'history';
+  const path = ['namespaces', namespace, 'workflows', workflowId, ...(runId ? [runId, tab] : [])];
+  return `${ui.replace(/\/+$/, '')}/${path.map(encodeURIComponent).join('/')}`;
 }

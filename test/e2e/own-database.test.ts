@@ -3,7 +3,7 @@ import express from 'express';
 import Fastify from 'fastify';
 import pg from 'pg';
 import { postgresProvisioner, provisionHandler, provisionListener } from '../../libs/client/index.ts';
-import { signedPost } from '../../libs/provisioners/signature.ts';
+import { signedPost } from '../../libs/provisioners/http.ts';
 import { accountOf, createCall, keysOf, undoCall, updateCall } from '../support/calls.ts';
 import { createDatabase } from '../support/dibs.ts';
 import { errorsOf, times } from '../support/http.ts';

@@ -1,5 +1,5 @@
 import { keyTypes } from '../../libs/config/key-type.ts';
-import { flattenKeys } from '../../libs/model/slots.ts';
+import { flattenKeys } from '../../libs/model/account-keys.ts';
 import { readDraft } from '../../libs/registry/draft.ts';
 
 const types = keyTypes.parse({

@@ -1,6 +1,7 @@
 import { findObstacle } from '../../libs/model/claim.ts';
 
 const wanted = {
+  set: 'username',
   type: 'username',
   scope: '',
   key: 'mira',
@@ -17,7 +18,7 @@ const NOBODY = {
   wantedLikeness: [],
 };
 
-const on = (key) => (fields) => ({ type: 'username', scope: '', key, ...NOBODY, ...fields });
+const on = (key) => (fields) => ({ set: 'username', scope: '', key, ...NOBODY, ...fields });
 const [same, alike] = [on('mira'), on('rnira')];
 const owned = (accountId = 'other') => ({ state: 'owned', accountId, likeness: ['1'] });
 const retained = (accountId = 'other') => ({ ...owned(accountId), state: 'retained' });
@@ -44,7 +45,7 @@ test.each([
   ],
   [
     'the key in another set or scope',
-    [same({ ...owned(), type: 'nick' }), same({ ...owned(), scope: 'a' })],
+    [same({ ...owned(), set: 'nick' }), same({ ...owned(), scope: 'a' })],
     undefined,
   ],
 

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { accountId } from '../../../libs/model/account.ts';
 import { accountData } from '../../../libs/model/data.ts';
 import { ref } from '../../../libs/model/link.ts';
-import { abandonReason } from '../../../libs/operations/abandon.ts';
+import { abandonReason } from '../../../libs/operations/cancel-or-abandon.ts';
 import { keyChanges, keyLists, override, scope, secrets, uuid } from '../http/fields.ts';
 
 const reservation = uuid.optional().describe('Lets the request take the keys that this reservation holds.');

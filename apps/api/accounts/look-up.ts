@@ -61,7 +61,7 @@ function readFilter(
     refuse({ field: 'prefix', code: 'invalid', message: 'A composite key has no prefix. Give its value.' });
   }
   const keys = {
-    type: type.set,
+    set: type.set,
     scope: type.scoped ? (scope ?? '') : '',
     prefix: normalizePrefix(type, prefix),
   };

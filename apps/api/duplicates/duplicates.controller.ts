@@ -2,9 +2,9 @@ import { Controller, Get, Post, Query, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { z } from 'zod';
 import { Services } from '../../../libs/operations/services.ts';
-import { keep, planDiscard } from '../../../libs/registry/duplicates.ts';
 import { Planner } from '../../../libs/registry/planner.ts';
-import { listOpenDuplicates, type Duplicate } from '../../../libs/store/duplicates.ts';
+import { listOpenDuplicates } from '../../../libs/store/duplicates.ts';
+import { keepDuplicate } from '../../../libs/transactions/duplicates.ts';
 import { Needs } from '../http/api-keys.ts';
 import { Id } from '../http/fields.ts';
 import { HttpWrites } from '../http/http-writes.ts';
@@ -20,6 +20,8 @@ const duplicateSchema = z
   })
   .meta({ id: 'Duplicate' });
 
+export type DuplicateView = z.output<typeof duplicateSchema>;
+
 @Controller('v1/duplicates')
 export class DuplicatesController {
   constructor(
@@ -31,13 +33,15 @@ export class DuplicatesController {
   @Get()
   @Needs('read')
   @Documented('List pairs of accounts with similar keys', 200, pageOf(duplicateSchema))
-  async listDuplicates(@Query({ schema: pageQuery }) { after, limit }: PageQuery): Promise<Page<Duplicate>> {
+  async listDuplicates(
+    @Query({ schema: pageQuery }) { after, limit }: PageQuery,
+  ): Promise<Page<DuplicateView>> {
     const rows = await listOpenDuplicates(this.services.db, after, limit + 1);
     return toPage(
       rows,
       limit,
       (row) => row.seq,
-      ({ seq, ...duplicate }) => duplicate,
+      ({ id, set, accountId, similarTo }) => ({ id, type: set, accountId, similarTo }),
     );
   }
 
@@ -46,7 +50,7 @@ export class DuplicatesController {
   @Documented('Keep both accounts, and never mark the pair again', 204)
   @Repeatable()
   async keepDuplicate(@Id() id: string, @Res() response: Response): Promise<void> {
-    await this.writes.transact(response, (tx) => keep(tx, id));
+    await this.writes.transact(response, (tx) => keepDuplicate(tx, id));
   }
 
   @Post(':id/discard')
@@ -54,7 +58,6 @@ export class DuplicatesController {
   @Documented('Close the later account', 204)
   @Awaited()
   async discardDuplicate(@Id() id: string, @Res() response: Response): Promise<void> {
-    const decide = () => planDiscard(this.services.db, this.planner, id);
-    await this.writes.operate(response, decide);
+    await this.writes.operate(response, () => this.planner.discard(id));
   }
 }

@@ -2,10 +2,10 @@ import { collectDefaultMetrics, Gauge, register, type Registry } from 'prom-clie
 import { SITUATIONS } from '../../../libs/model/comparison.ts';
 import { LINK_STATES } from '../../../libs/model/link.ts';
 import type { Services } from '../../../libs/operations/services.ts';
-import { measureUnfinished } from '../../../libs/store/operations.ts';
-import { measureJobs } from '../../../libs/store/jobs.ts';
 import { findLatestComplete } from '../../../libs/store/comparisons.ts';
 import { countLinks, measureLag } from '../../../libs/store/links.ts';
+import { measureUnfinished } from '../../../libs/store/operations.ts';
+import { measureJobs } from '../../../libs/store/server.ts';
 import { endpointId, findDelivery } from '../../../libs/store/webhooks.ts';
 
 /** A scrape must work while the database is down. Its gauges then read NaN, not their last value. */

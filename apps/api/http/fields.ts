@@ -2,9 +2,9 @@
 import { Param } from '@nestjs/common';
 import { z } from 'zod';
 import { MAX_KEYS_OF_A_TYPE } from '../../../libs/config/key-type.ts';
-import { keyValue } from '../../../libs/model/account.ts';
 import { OVERRIDES } from '../../../libs/model/claim.ts';
 import { isObject } from '../../../libs/model/data.ts';
+import { keyValue } from '../../../libs/model/key.ts';
 
 /** Each key after the first costs a workflow. */
 const MAX_KEYS = 10;

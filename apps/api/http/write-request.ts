@@ -19,7 +19,7 @@ export function readWriteRequest(response: Response, digest: Digest): WriteReque
     actor: callerOf(response)?.name,
     traceparent: traceparentOf(response),
     deadline: Date.now() + (wait ? Math.min(Number(wait) * 1000, MAX_WAIT_MS) : DEFAULT_WAIT_MS),
-    isAbandoned: () => response.closed,
+    hasHungUp: () => response.closed,
     noteOperation: (operationId) => noteInLog(response, { operationId }),
   };
 }

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import type { Config } from '../../../libs/config/config.ts';
+import type { ReadKey } from '../../../libs/model/key.ts';
 import { refuseInvalid } from '../../../libs/model/outcome.ts';
-import { readKeyText, type ReadKey } from '../../../libs/model/read-keys.ts';
+import { readKeyText } from '../../../libs/model/read-keys.ts';
 import { Rejection } from '../http/problem.ts';
 import { replyTo } from '../http/reply.ts';
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { slotOf, type KeyRef, type WantedKey } from '../../../libs/model/key.ts';
+import type { DatedClaim } from '../../../libs/model/claim.ts';
+import type { WantedKey } from '../../../libs/model/key.ts';
 import type { Explanation } from '../../../libs/operations/explain.ts';
-import type { DatedClaim } from '../../../libs/store/claims.ts';
 
 const standingSchema = z
   .object({
@@ -46,12 +46,12 @@ export const keySchema = standingSchema
 export type KeyView = z.output<typeof keySchema>;
 
 function viewStanding(
-  key: KeyRef & { slot?: string | null },
+  key: Pick<WantedKey, 'type' | 'key'>,
   holder?: DatedClaim,
   operationId?: string | null,
 ) {
   return {
-    type: slotOf(holder ?? key),
+    type: (holder ?? key).type,
     normalized: key.key,
     state: holder?.state ?? (operationId ? 'pending' : 'free'),
     accountId: holder?.accountId ?? undefined,

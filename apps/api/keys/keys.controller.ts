@@ -3,7 +3,7 @@ import type { Response } from 'express';
 import { explainKey } from '../../../libs/operations/explain.ts';
 import { Services } from '../../../libs/operations/services.ts';
 import { Checker } from '../../../libs/registry/checker.ts';
-import { endRetention } from '../../../libs/registry/retentions.ts';
+import { endRetention } from '../../../libs/transactions/keys.ts';
 import { Needs } from '../http/api-keys.ts';
 import { HttpWrites } from '../http/http-writes.ts';
 import { Documented, Refuses, Repeatable } from '../http/openapi.ts';

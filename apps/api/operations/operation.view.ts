@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Settings } from '../../../libs/config/settings.ts';
 import type { Operation } from '../../../libs/model/operation.ts';
-import { linkToRun } from '../../../libs/temporal/links.ts';
+import { urlOfRun } from '../../../libs/temporal/runs.ts';
 import { RETRY_SOON, type Reply } from '../http/problem.ts';
 import { replyTo } from '../http/reply.ts';
 
@@ -41,7 +41,7 @@ export function viewOperation(settings: Settings, operation: Operation): Operati
     lastError,
     accountId,
     workflowId,
-    workflowUrl: linkToRun(settings, operation),
+    workflowUrl: urlOfRun(settings, operation),
     createdAt: operation.createdAt.toISOString(),
     result: reply && { status: reply.status, body: reply.body },
   };

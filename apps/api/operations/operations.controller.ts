@@ -4,12 +4,16 @@ import { z } from 'zod';
 import { accountId } from '../../../libs/model/account.ts';
 import type { Operation } from '../../../libs/model/operation.ts';
 import type { Refusal } from '../../../libs/model/outcome.ts';
-import { abandon, abandonReason } from '../../../libs/operations/abandon.ts';
-import { cancel, NO_SUCH_OPERATION } from '../../../libs/operations/cancel.ts';
+import {
+  abandon,
+  abandonReason,
+  cancel,
+  NO_SUCH_OPERATION,
+} from '../../../libs/operations/cancel-or-abandon.ts';
 import { Services } from '../../../libs/operations/services.ts';
-import { withHeldKeys } from '../../../libs/registry/reservations.ts';
 import { MAX_PAGE_BYTES } from '../../../libs/store/account-pages.ts';
 import { findOperation, listOperations } from '../../../libs/store/operations.ts';
+import { withHeldKeys } from '../../../libs/store/reservations.ts';
 import { callerOf, Needs } from '../http/api-keys.ts';
 import { Id, uuid } from '../http/fields.ts';
 import { Documented, Refuses } from '../http/openapi.ts';

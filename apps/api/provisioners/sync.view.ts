@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Settings } from '../../../libs/config/settings.ts';
 import { comparisonOptions, situation, type Comparison } from '../../../libs/model/comparison.ts';
 import type { StoredFinding } from '../../../libs/store/findings.ts';
-import { linkToRun } from '../../../libs/temporal/links.ts';
+import { urlOfRun } from '../../../libs/temporal/runs.ts';
 import { comparisonWorkflowId } from '../../../workflows/contract.ts';
 
 const counts = z.partialRecord(situation, z.int()).meta({ id: 'SituationCounts' });
@@ -35,7 +35,7 @@ export function viewSync(settings: Settings, { cursor, actor, runId, ...comparis
   return {
     ...comparison,
     lastError: lastError ?? undefined,
-    workflowUrl: linkToRun(settings, {
+    workflowUrl: urlOfRun(settings, {
       workflowId: runId && comparisonWorkflowId(provisioner, id),
       runId,
       lastError,

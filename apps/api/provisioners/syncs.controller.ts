@@ -8,10 +8,10 @@ import {
   type ComparisonOptions,
 } from '../../../libs/model/comparison.ts';
 import { refuse } from '../../../libs/model/outcome.ts';
-import { startComparison } from '../../../libs/operations/comparisons.ts';
 import { Services } from '../../../libs/operations/services.ts';
 import { findComparison } from '../../../libs/store/comparisons.ts';
 import { listFindings } from '../../../libs/store/findings.ts';
+import { startComparison } from '../../../libs/transactions/comparisons.ts';
 import { Needs } from '../http/api-keys.ts';
 import { Id } from '../http/fields.ts';
 import { HttpWrites } from '../http/http-writes.ts';

@@ -1,14 +1,18 @@
 import { Body, Controller, Delete, Get, Patch, Post, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { z } from 'zod';
+import { groupKeys } from '../../../libs/model/account-keys.ts';
 import { accountId, reservationSchema, type Reservation } from '../../../libs/model/account.ts';
 import { readKeys } from '../../../libs/model/read-keys.ts';
-import { groupKeys } from '../../../libs/model/slots.ts';
 import { Services } from '../../../libs/operations/services.ts';
 import { Planner } from '../../../libs/registry/planner.ts';
-import { extend, NO_SUCH_RESERVATION, release, withHeldKeys } from '../../../libs/registry/reservations.ts';
 import { findAccount } from '../../../libs/store/accounts.ts';
-import { findReservation } from '../../../libs/store/reservations.ts';
+import { findReservation, withHeldKeys } from '../../../libs/store/reservations.ts';
+import {
+  extendReservation,
+  NO_SUCH_RESERVATION,
+  releaseReservation,
+} from '../../../libs/transactions/reservations.ts';
 import { Needs } from '../http/api-keys.ts';
 import { Id, keyLists, override, scope } from '../http/fields.ts';
 import { HttpWrites } from '../http/http-writes.ts';
@@ -86,7 +90,7 @@ export class ReservationsController {
   ) {
     await this.writes.transact(
       response,
-      (tx) => extend(tx, id, body.ttlSeconds),
+      (tx) => extendReservation(tx, id, body.ttlSeconds),
       async (answer) =>
         this.writes.replyTo(
           answer.kind === 'extended' ? await withHeldKeys(this.services.db, answer) : answer,
@@ -100,7 +104,7 @@ export class ReservationsController {
   @Repeatable()
   @Refuses(409)
   async releaseReservation(@Id() id: string, @Res() response: Response): Promise<void> {
-    await this.writes.transact(response, (tx) => release(tx, id));
+    await this.writes.transact(response, (tx) => releaseReservation(tx, id));
   }
 
   /** A repeat brings the same values with it, so it gets the same answer even after Dibs has dropped them. */

@@ -22,15 +22,15 @@ export function isFailing({ state, outcome, ageSeconds }: Operation): boolean {
 /** It depends on nothing but this sign-up, so it tells whoever started it nothing of the address's account. */
 export async function findProgress({ db }: Services, id: string): Promise<Progress | undefined> {
   // In this order: a confirmation that ends between the two reads must not look like an expiry.
-  const [attempt] = await findSignUps(db, [id]);
-  if (!attempt) return undefined;
+  const [verification] = await findSignUps(db, [id]);
+  if (!verification) return undefined;
   const operation = await findConfirmation(db, id);
   if (operation?.state === 'succeeded')
     return { status: operation.outcome?.kind === 'created' ? 'confirmed' : 'ended' };
   if (operation?.state === 'failed') return { status: 'failed' };
   if (operation) return { status: isFailing(operation) ? 'failing' : 'confirming' };
-  return attempt.draft
-    ? { status: 'waiting', mailDelayed: attempt.mailDelayed || undefined }
+  return verification.draft
+    ? { status: 'waiting', mailDelayed: verification.mailDelayed || undefined }
     : { status: 'ended' };
 }
 

@@ -3,8 +3,8 @@ import ipaddr from 'ipaddr.js';
 import type { SignUp } from '../../../libs/config/sign-up.ts';
 import type { TextId } from '../../../libs/config/texts/catalogue.ts';
 import type { Services } from '../../../libs/operations/services.ts';
-import { MailLimit } from '../../../libs/registry/mail-limit.ts';
 import { createCounter, type Counter } from '../../../libs/store/rate-limits.ts';
+import { MailLimit } from '../../../libs/transactions/mail-limit.ts';
 import { problem, Rejection } from '../http/problem.ts';
 import { textsFor } from './language.ts';
 

@@ -5,22 +5,23 @@ import type { KeyType } from '../../../libs/config/key-type.ts';
 import { en } from '../../../libs/config/texts/en.ts';
 import { MAIL_NOT_SET_UP } from '../../../libs/mail/mailer.ts';
 import { refuseInvalid, type Violation } from '../../../libs/model/outcome.ts';
-import { remindOwner } from '../../../libs/operations/reminder.ts';
 import type { Answer } from '../../../libs/operations/request.ts';
 import { Services } from '../../../libs/operations/services.ts';
+import { decideConfirmation, remindOwner } from '../../../libs/operations/verifications.ts';
 import { Writes } from '../../../libs/operations/writes.ts';
 import { Checker } from '../../../libs/registry/checker.ts';
 import type { Decision } from '../../../libs/registry/decision.ts';
 import { checkResult, dryRun, type CheckResult } from '../../../libs/registry/dry-run.ts';
 import { Verifier } from '../../../libs/registry/verifier.ts';
 import { describeFault } from '../../../libs/telemetry/fault.ts';
+import { withdrawVerification } from '../../../libs/transactions/verifications.ts';
 import { Id } from '../http/fields.ts';
 import { HttpWrites } from '../http/http-writes.ts';
 import { Awaited, Documented, Refuses, Repeatable } from '../http/openapi.ts';
 import { reject } from '../http/problem.ts';
 import { replyTo } from '../http/reply.ts';
 import { Confirmations } from '../verifications/confirmations.ts';
-import { attemptSchema } from '../verifications/verifications.schemas.ts';
+import { verificationSchema } from '../verifications/verifications.schemas.ts';
 import { explain, findProgress, findReplaced } from './earlier.ts';
 import { fillBlanks, findUnasked, formOf } from './form.ts';
 import { PlainWordsFilter, textsFor, withErrors } from './language.ts';
@@ -81,7 +82,7 @@ export class SignUpController {
   @Documented(
     'Start a sign-up. The answer is the same whether or not the address is free',
     201,
-    attemptSchema,
+    verificationSchema,
   )
   @Awaited(pendingSchema)
   @Refuses(501)
@@ -128,7 +129,9 @@ export class SignUpController {
       response,
       body,
       async (idempotency) =>
-        lacksPassword ? NO_PASSWORD : this.verifier.confirm('public', id, body, idempotency),
+        lacksPassword
+          ? NO_PASSWORD
+          : decideConfirmation(this.services, this.verifier, { ...body, channel: 'public', id }, idempotency),
       this.inPublic(response.req),
     );
   }
@@ -141,7 +144,7 @@ export class SignUpController {
     await this.limits.countRequest(response.req);
     await this.writes.transact(
       response,
-      (tx) => this.verifier.withdraw(tx, 'public', id),
+      (tx) => withdrawVerification(tx, 'public', id),
       this.inPublic(response.req),
     );
   }
@@ -155,7 +158,7 @@ export class SignUpController {
     const replaced =
       decision.kind === 'refused' ? await findReplaced(this.services, body, decision.errors) : [];
     for (const id of replaced)
-      await this.services.db.transaction((tx) => this.verifier.withdraw(tx, 'public', id));
+      await this.services.db.transaction((tx) => withdrawVerification(tx, 'public', id));
     return replaced.length > 0 ? start() : decision;
   }
 

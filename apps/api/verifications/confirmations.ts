@@ -35,7 +35,7 @@ export class Confirmations {
     };
 
     // The other request may have been refused for its own password or username, so this one then has its turn.
-    // A refusal that ended the attempt is joined a second time, and stands.
+    // A refusal that ended the verification is joined a second time, and stands.
     let last = await confirm();
     for (let before; last.answer.kind === 'refused' && last.joined && last.joined !== before;) {
       before = last.joined;

@@ -2,8 +2,10 @@ import { Body, Controller, Delete, Post, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { MAIL_NOT_SET_UP } from '../../../libs/mail/mailer.ts';
 import { Services } from '../../../libs/operations/services.ts';
+import { decideConfirmation } from '../../../libs/operations/verifications.ts';
 import { Writes } from '../../../libs/operations/writes.ts';
 import { Verifier } from '../../../libs/registry/verifier.ts';
+import { withdrawVerification } from '../../../libs/transactions/verifications.ts';
 import { Needs } from '../http/api-keys.ts';
 import { Id } from '../http/fields.ts';
 import { HttpWrites } from '../http/http-writes.ts';
@@ -11,10 +13,10 @@ import { Answers, Awaited, Documented, Refuses, Repeatable } from '../http/opena
 import { reject } from '../http/problem.ts';
 import { Confirmations } from './confirmations.ts';
 import {
-  attemptSchema,
   confirmBody,
   confirmedSchema,
   startBody,
+  verificationSchema,
   type ConfirmBody,
   type StartBody,
 } from './verifications.schemas.ts';
@@ -34,7 +36,7 @@ export class VerificationsController {
 
   @Post()
   @Needs('write')
-  @Documented('Mail a code to an address, and hold the other keys meanwhile', 201, attemptSchema)
+  @Documented('Mail a code to an address, and hold the other keys meanwhile', 201, verificationSchema)
   @Awaited()
   @Refuses(404, 429, 501)
   async startVerification(
@@ -58,7 +60,8 @@ export class VerificationsController {
     await this.confirmations.answer(
       response,
       body,
-      (idempotency) => this.verifier.confirm('api', id, body, idempotency),
+      (idempotency) =>
+        decideConfirmation(this.services, this.verifier, { ...body, channel: 'api', id }, idempotency),
       this.writes.replyTo,
     );
   }
@@ -69,6 +72,6 @@ export class VerificationsController {
   @Repeatable()
   @Refuses(409)
   async withdrawVerification(@Id() id: string, @Res() response: Response): Promise<void> {
-    await this.writes.transact(response, (tx) => this.verifier.withdraw(tx, 'api', id));
+    await this.writes.transact(response, (tx) => withdrawVerification(tx, 'api', id));
   }
 }

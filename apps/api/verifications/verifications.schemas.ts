@@ -47,7 +47,7 @@ export const confirmedSchema = accountSchema
   })
   .meta({ id: 'ConfirmedAccount' });
 
-export const attemptSchema = z
+export const verificationSchema = z
   .object({ id: z.uuid(), expiresAt: z.iso.datetime() })
   .meta({ id: 'Verification' });
 

@@ -1,6 +1,6 @@
 // Flow control against simulated systems, on a simulated clock.
 import { jest } from '@jest/globals';
-import { Caller } from '../../../libs/provisioners/caller.ts';
+import { Gateway } from '../../../libs/provisioners/gateway.ts';
 import { CallFault, NoEffect, NotReached } from '../../../libs/provisioners/provisioner.ts';
 import { inTime } from '../../../libs/telemetry/patience.ts';
 
@@ -18,11 +18,11 @@ function simulate(answer, { workers = 1, ...options } = {}) {
   const world = { calls: [], finished: new Map() };
   const send = (call, signal) => (world.calls.push(Date.now()), inTime(signal, () => answer(call)));
   const entry = { name: 'it', timeout: 10_000, concurrency: 100, ...options };
-  world.callers = range(workers).map(() => new Caller(entry, { send }));
+  world.gateways = range(workers).map(() => new Gateway(entry, { send }));
   world.write = async (id) => {
     for (let attempt = 0; !world.finished.has(id); attempt++) {
       const wish = { rank: attempt > 0 ? 'retry' : 'first try', patienceMs: 30_000 };
-      await world.callers[(id + attempt) % workers]
+      await world.gateways[(id + attempt) % workers]
         .inLine(wish, (place) => place.send(callOf(id)))
         .then(
           () => world.finished.set(id, Date.now()),
@@ -83,7 +83,7 @@ test('Retry-After holds back every call, and those that are turned away say why'
   const world = simulate(() => (Date.now() === 0 ? Promise.reject(busy) : DONE));
   world.writeMany(50);
   await pass(30);
-  await expect(world.callers[0].send(callOf('sync'))).rejects.toThrow('It answered HTTP 429');
+  await expect(world.gateways[0].send(callOf('sync'))).rejects.toThrow('It answered HTTP 429');
   await pass(29);
   expect(world.calls).toEqual([0]);
   await pass(21);
@@ -120,12 +120,12 @@ test('the wait in line is no part of the timeout, and live calls go before a bac
     concurrency: 1,
     timeout: 1000,
   });
-  const [caller] = world.callers;
+  const [gateway] = world.gateways;
   const sent = [
-    caller.send(callOf('bulk 1'), { bulk: true }),
-    caller.send(callOf('bulk 2'), { bulk: true }),
+    gateway.send(callOf('bulk 1'), { bulk: true }),
+    gateway.send(callOf('bulk 2'), { bulk: true }),
     world.write(7),
-    caller.send(callOf('suspension')),
+    gateway.send(callOf('suspension')),
   ];
   await pass(4);
   await Promise.all(sent);
@@ -134,12 +134,12 @@ test('the wait in line is no part of the timeout, and live calls go before a bac
 
 test('a call that gets no place was never sent, and leaves the line', async () => {
   const world = simulate(() => sleep(9000).then(() => DONE), { concurrency: 1 });
-  const [caller] = world.callers;
+  const [gateway] = world.gateways;
   const cancel = new AbortController();
   void world.write(0);
   const waits = [
-    caller.send(callOf(1)),
-    caller.inLine({ rank: 'retry', patienceMs: 30_000, signal: cancel.signal }, (place) =>
+    gateway.send(callOf(1)),
+    gateway.inLine({ rank: 'retry', patienceMs: 30_000, signal: cancel.signal }, (place) =>
       place.send(callOf(2)),
     ),
   ];
@@ -151,10 +151,10 @@ test('a call that gets no place was never sent, and leaves the line', async () =
 
 test('an update with nothing to write is left out while the system is down', async () => {
   const send = jest.fn(OUTAGES.refuses);
-  const caller = new Caller(
+  const gateway = new Gateway(
     { name: 'it', timeout: 10_000, concurrency: 100 },
     { send, onlyLooks: ({ action }) => action === 'update' },
   );
-  await Promise.allSettled(range(5).map((id) => caller.send(callOf(id))));
-  expect([await caller.send({ action: 'update' }), send.mock.calls.length]).toEqual([DONE, 5]);
+  await Promise.allSettled(range(5).map((id) => gateway.send(callOf(id))));
+  expect([await gateway.send({ action: 'update' }), send.mock.calls.length]).toEqual([DONE, 5]);
 });

@@ -1,0 +1,144 @@
+// What `dibs sync` prints, and what it writes to its report.
+import {
+  countDestructive,
+  needsBrake,
+  repairable,
+  SITUATIONS,
+  total,
+  type Comparison,
+  type ComparisonOptions,
+  type Finding,
+  type Situation,
+} from '../model/comparison.ts';
+import { toCsv } from '../readers/spreadsheet.ts';
+import { count } from './import-report.ts';
+
+const MEANINGS: Record<Situation, string> = {
+  orphan: 'left by a closed account or a failed sign-up',
+  differs: 'the user has other values than its account',
+  matched: 'a user and an account that are not linked yet',
+  stranger: 'a user with no account',
+  missing: 'the linked user has gone',
+  absent: 'an account that has no user yet',
+  disputed: 'several matches, or an unproven one',
+};
+
+const users = (number: number) => `${count(number)} ${number === 1 ? 'user' : 'users'}`;
+
+export function describeProgress({ runId, step, listed, found, repaired, lastError }: Comparison): string {
+  if (!runId) return 'Waiting for a worker…';
+  const progress =
+    step === 'repairs'
+      ? `Repaired ${count(total(repaired))} of ${count(total(found))}`
+      : `Compared ${users(listed)}`;
+  return lastError ? `${progress}. Trying again: ${lastError}` : `${progress}…`;
+}
+
+interface Context {
+  /** The file that the cases were written to. */
+  report?: string;
+  /** How many of the disputed matches `--match` could prove. */
+  unproven: number;
+}
+
+export function summarize(comparison: Comparison, context: Context): string[] {
+  const { found, repaired, options, passedOver } = comparison;
+  const width = count(Math.max(0, ...Object.values(found))).length;
+  const rows = SITUATIONS.filter((situation) => found[situation]).map((situation) => {
+    const wasTried = comparison.status !== 'braked' && repairable(options).includes(situation);
+    const outcome = wasTried ? ` (${count(repaired[situation] ?? 0)} repaired)` : '';
+    return `  ${count(found[situation] ?? 0).padStart(width)} ${situation.padEnd(9)} ${MEANINGS[situation]}${outcome}`;
+  });
+  return [
+    headline(comparison),
+    ...rows,
+    ...(passedOver > 0
+      ? [`Passed over, because writes were changing them: ${count(passedOver)}. Another run takes them in.`]
+      : []),
+    ...advise(comparison, context),
+  ];
+}
+
+function headline({ provisioner, status, listed, found, repaired, options, lastError }: Comparison): string {
+  const left = total(found) - total(repaired);
+  const compared =
+    options.assumeAbsent && listed === 0
+      ? `${provisioner} was not listed`
+      : `${provisioner} has ${users(listed)}`;
+  const changes = options.apply ? `${count(total(repaired))} repaired` : 'Nothing was changed';
+  switch (status) {
+    case 'failed':
+    case 'cancelled':
+    case 'running': {
+      const ending =
+        status === 'failed' ? `failed: ${lastError?.replace(/[.?]$/, '') ?? ''}` : `was cancelled`;
+      return `The sync of ${provisioner} ${ending}. ${changes}, and what it found may be incomplete.`;
+    }
+    case 'braked':
+      return `${compared}. Nothing was changed, because this would overwrite or remove ${count(countDestructive(found, options))} of them.`;
+    case 'finished':
+      if (total(found) === 0) return `${compared}, and nothing is out of step.`;
+      return options.apply ? `${compared}. ${changes}, ${count(left)} left.` : `${compared}. ${changes}.`;
+  }
+}
+
+function advise(comparison: Comparison, { report, unproven }: Context): string[] {
+  const { provisioner, status, found, repaired, options } = comparison;
+  const command = (more: ComparisonOptions) =>
+    `dibs sync ${provisioner}${flagsOf({ match: options.match, assumeAbsent: options.assumeAbsent, ...more })}`;
+  if (status === 'failed' || status === 'cancelled') return [`To start again:  ${command(options)}`];
+  const isLeft = (situation: Situation) => (found[situation] ?? 0) > (repaired[situation] ?? 0);
+  const tried = status === 'braked' ? [] : repairable(options);
+  const open = SITUATIONS.filter(
+    (situation) => isLeft(situation) && !tried.includes(situation) && situation !== 'disputed',
+  );
+  const everything = { apply: true };
+  const isLarge =
+    (open.includes('differs') || open.includes('orphan')) &&
+    needsBrake({ ...comparison, options: everything });
+  const max = isLarge ? countDestructive(found, everything) : undefined;
+  const next = {
+    apply: true,
+    adopt: open.includes('matched') || open.includes('stranger'),
+    recreate: open.includes('missing'),
+    max,
+  };
+
+  return [
+    SITUATIONS.some(isLeft) &&
+      (report ? `Every case is in ${report}.` : `To see each case:  ${command({})} --report cases.csv`),
+    unproven > 0 && `If a shared key proves a match, trust its type:  ${command({})} --match TYPE`,
+    open.length > 0 && `To repair ${open.join(', ')}:  ${command(next)}`,
+    Boolean(repaired.matched) &&
+      `The newly linked users keep their own values. To see which differ:  ${command({})}`,
+  ].filter((line) => typeof line === 'string');
+}
+
+function flagsOf({ apply, adopt, recreate, assumeAbsent, only, match = [], max }: ComparisonOptions): string {
+  const flags = [
+    apply && '--apply',
+    adopt && '--adopt',
+    recreate && '--recreate',
+    assumeAbsent && '--assume-absent',
+    only && `--only ${only.join()}`,
+    ...match.map((type) => `--match ${type}`),
+    max !== undefined && `--max ${max}`,
+  ];
+  return flags.map((flag) => (flag ? ` ${flag}` : '')).join('');
+}
+
+export const FINDINGS_HEADER = toCsv([
+  ['situation', 'account', 'ref', 'field', 'in_dibs', 'in_system', 'outcome', 'note'],
+]);
+
+/** A line for each value that differs, or else one for the case. */
+export function findingsToCsv(findings: Finding[]): string {
+  const asText = (value: unknown) => (typeof value === 'string' ? value : JSON.stringify(value ?? undefined));
+  return toCsv(
+    findings.flatMap(({ situation, accountId, ref, differences = [], outcome, note }) =>
+      (differences.length > 0 ? differences : [undefined]).map((one) => {
+        return [situation, accountId, ref, one?.field, asText(one?.dibs), asText(one?.system), outcome, note];
+      }),
+    ),
+  );
+}
