@@ -20,15 +20,15 @@ import type { CleanupCounts } from '../workflows/contract.ts';
 
 /** Rows in one transaction, which should hold its locks for milliseconds. */
 const ROWS_PER_BATCH = 1000;
-/** Each costs a call to Temporal or two, and a batch must fit in a step's time. */
+/** Checking an operation costs one or two calls to Temporal, and a batch must fit within a step's timeout. */
 const OPERATIONS_PER_BATCH = 100;
 const CHECKS_AT_ONCE = 10;
-/** Most operations are over by this age, and one that was just checked needs no second look. */
+/** Cleanup checks an operation this long after its start or its last check. Most have finished by then. */
 const CHECK_AFTER_MS = 5000;
 /** The API has started an operation's workflow by this age, or has given up. */
 const START_GRACE_SECONDS = 15;
 
-/** Each starts a workflow. A batch must fit in a step's time, and leave room for live writes. */
+/** Each closure starts a workflow. A batch must fit within a step's timeout, and leave room for live writes. */
 const CLOSURES_PER_BATCH = 10;
 
 const CLOSURE_WAIT_MS = 2000;
@@ -51,7 +51,7 @@ export function cleanupActivities(services: Services) {
     return startRecovery(temporal, operation.id);
   }
 
-  /** Only starts each recovery, so one that is stuck holds up no other. */
+  /** Starts the recoveries without waiting for them, so that a stuck one holds up no other. */
   async function recoverOrphans(): Promise<Batch> {
     const operations = await takeOperationsToCheck(db, CHECK_AFTER_MS, OPERATIONS_PER_BATCH);
     const started = await new PQueue({ concurrency: CHECKS_AT_ONCE }).addAll(
@@ -92,7 +92,10 @@ export function cleanupActivities(services: Services) {
   return {
     ...jobs,
 
-    /** Leaves out a job that fails. The workflow then runs it alone, where its error shows. */
+    /**
+     * Runs one batch of every job. A job that fails is left out of the result, and the workflow then runs it alone to
+     * show its error.
+     */
     async sweep(): Promise<Partial<Record<keyof typeof jobs, Batch>>> {
       const results = Object.entries(jobs).map(
         async ([name, run]) => [name, await run().catch(() => undefined)] as const,
@@ -118,7 +121,8 @@ function closeDueAccounts(services: Services) {
     const due = await findDueClosures(db, CLOSURES_PER_BATCH);
     const answers = await Promise.all(
       due.map(({ id, version, closure: { actor, ...asked } }) => {
-        // A type may have become private since. That must not put off the erasure.
+        // An erasure may keep only public keys. If a type has become private during the grace period, erase its key too
+        // rather than refuse.
         const closure = { ...asked, keep: asked.keep?.filter((type) => config.keys.get(type)?.public) };
         const request = {
           actor,

@@ -3,19 +3,19 @@ import { activityInfo, heartbeat } from '@temporalio/activity';
 import { announceResult } from '../libs/temporal/results.ts';
 import { TASK_QUEUE, type OperationResult, type TakeResult } from '../workflows/contract.ts';
 
-/** Work that is over sooner sends none, and Temporal Cloud bills each. */
+/** Work that takes less than this sends no heartbeat. Temporal Cloud bills for each one. */
 const HEARTBEAT_MS = 15_000;
 
 /** Well within the step's heartbeat timeout. */
 const CALL_HEARTBEAT_MS = 4000;
 
-/** The run that called this activity, unless it is a further key's, which is not the operation's own. */
+/** The operation's own run, if that called this activity. Returns nothing in a further key's run. */
 export function operationRun(): { workflowId: string; runId: string } | undefined {
   const { taskQueue, workflowExecution } = activityInfo();
   return taskQueue === TASK_QUEUE ? workflowExecution : undefined;
 }
 
-/** Tells whoever in this process waits for the calling run how it ends. */
+/** Hands the run's result to the request or the step in this process that is waiting for it. */
 export function announce(result: TakeResult | OperationResult['status']): void {
   const { workflowExecution } = activityInfo();
   if (workflowExecution) announceResult(workflowExecution.runId, result);

@@ -36,7 +36,7 @@ export type Activities = ReturnType<typeof allActivities>;
 
 interface Serving {
   step: Step;
-  /** Its second argument is a provisioner's name. */
+  /** The activity's second argument is a provisioner's name. */
   atProvisioner?: true;
 }
 
@@ -72,7 +72,10 @@ async function inOperationsTrace(
   return inSpan(name, { kind: 'internal', parent, attributes }, run);
 }
 
-/** Whatever an activity throws reaches Temporal, the log and the operation's row as a cause that quotes nothing. */
+/**
+ * Wraps every activity, so that an error reaches Temporal, the log and the operation's row as a cause that quotes no
+ * value.
+ */
 export function createActivities(services: Services, gateways: Gateways): Record<string, Activity> {
   const guard = (name: string, activity: Activity): Activity => {
     return async (...args) => {

@@ -8,7 +8,7 @@ import { Fault } from '../libs/telemetry/fault.ts';
 import { withHeartbeat } from './context.ts';
 import { syncOnce } from './sync.ts';
 
-/** Enough that one slow call holds up no other, and too few to crowd out live writes, here or at the provisioner. */
+/** Enough syncs that one slow call holds up no other, and too few to crowd out live writes. */
 const SYNCS_AT_ONCE = 4;
 /** After this the step starts no more syncs, so that the Web UI gets its count or its error. */
 const BATCH_MS = 10_000;
@@ -58,7 +58,10 @@ export function linkActivities(services: Services, gateways: Gateways) {
   }
 
   return {
-    /** Returns how many links it synced. It fails if it synced none and some are failing, so that the Web UI shows why. */
+    /**
+     * Returns how many links it synced. If it synced none and some are failing, it throws, so that the Web UI shows
+     * why.
+     */
     syncBatch: (name: string) => withHeartbeat(syncDue(name)),
   };
 }

@@ -23,8 +23,9 @@ import type { Mailed } from '../workflows/contract.ts';
 import { withHeartbeat } from './context.ts';
 
 /**
- * Only ASCII is used as typed. Anything else may lead to another mailbox than the key's, which is what gets verified:
- * the Kelvin sign is `k` in a key, and other software may encode a domain differently.
+ * The address to mail. Each half keeps its typed spelling only if that is ASCII, because any other could lead to a
+ * mailbox that is not the key's. For example, the Kelvin sign becomes `k` in a key, but a mail server may tell them
+ * apart.
  */
 function recipient({ key: { value, normalized } }: ReadKey): string {
   const typed = typeof value === 'string' ? value.split('@') : [];
@@ -38,7 +39,7 @@ function recipient({ key: { value, normalized } }: ReadKey): string {
 export function mailActivities({ db, config, digest, mailer }: Services) {
   const limit = new MailLimit({ db, config, digest });
 
-  /** The public routes never look at the address. Whether it is free is told here, to whoever reads its mail. */
+  /** The public routes never say whether an address is free. The mail does, since only the address's owner reads it. */
   async function findBadNews({ wanted }: ReadKey): Promise<News | undefined> {
     const obstacle = findObstacle(wanted, await findRivalClaims(db, [wanted]), {});
     if (obstacle === 'taken') return { kind: (await isVerified(db, wanted)) ? 'registered' : 'unverified' };
@@ -112,7 +113,7 @@ export function mailActivities({ db, config, digest, mailer }: Services) {
           throw error;
         },
       );
-      // A fault here would send the mail twice.
+      // The mail has gone. If this threw, the step would be retried and would send it again.
       if (verification.mailDelayed) await setMailDelayed(db, verification.id, false).catch(() => undefined);
       return mailed;
     },

@@ -6,8 +6,9 @@ import { NoEffect } from '../libs/provisioners/provisioner.ts';
 import { findKeysInFlight, findRefUsers, hasOwnedAny } from '../libs/store/refs.ts';
 
 /**
- * Sets the called provisioner's ref in a call. Unless the ref `isLive`, its user may have been deleted, and the provisioner
- * may have given the ref to another account since, as LDAP does with a name. Such a ref is left out.
+ * Puts the provisioner's ref into a call. Unless the ref `isLive`, its user may have been deleted, and the provisioner
+ * may have given the same ref to another account, as LDAP does with a name. Such a ref is left out, so that the call
+ * cannot reach the other account's user.
  */
 export async function withOwnRefs(
   services: Services,
@@ -36,7 +37,10 @@ export async function withOwnRefs(
   };
 }
 
-/** Whoever is taking this account's former name may have been given its ref already, in an answer that has not arrived. */
+/**
+ * Another account may be taking this one's former name right now, and the provisioner may have given it the same ref in
+ * an answer that has not arrived yet. This throws until that answer is in.
+ */
 async function assertNoSuccessor({ db, digest }: Services, accountId: string, name: string): Promise<void> {
   const digests = (await findKeysInFlight(db, accountId, name)).map((key) => keyDigest(key, digest));
   if (digests.length > 0 && (await hasOwnedAny(db, accountId, digests))) {

@@ -38,7 +38,8 @@ export async function syncOnce(services: Services, sender: Sender, turn: Turn): 
     const addressed = await withOwnRefs(services, call, name, { ref, isLive });
     const { bulk, failures, doubtMs } = link;
     const looksAgain = doubtMs !== null && doubtMs <= 0;
-    // A user's own provisioner may accept an update of a user that has gone. A comparison has looked already.
+    // A custom provisioner may accept an update of a user that has gone, so look first. For a bulk repair, the
+    // comparison has looked.
     const mayHaveGone = call.overwrite && !bulk && isLive && entry?.find !== undefined;
     answer =
       mayHaveGone && ref !== undefined && !(await sender.find(ref))
@@ -58,7 +59,7 @@ export async function syncOnce(services: Services, sender: Sender, turn: Turn): 
     await note((now) => afterAccepted(now, sync, answer.kind === 'done' ? answer : {}));
     return undefined;
   }
-  // The reasons may quote a value, so only the link keeps them.
+  // The provisioner's reasons may quote a value, so they go into the link, and not into the log or Temporal.
   const cause = `${titleOf(name)} refused the ${call.action}`;
   const reasons = answer.errors.map(({ field, message }) => `${field}: ${message}`);
   await note((now) => afterRefused(now, sync, [`${cause}.`, ...reasons].join(' ')));

@@ -16,16 +16,19 @@ import { Fault } from '../libs/telemetry/fault.ts';
 import { withOwnRefs } from './refs.ts';
 import { syncOnce } from './sync.ts';
 
-/** After this the step fails, so that the operation and the Web UI show what it waits for. */
+/** After this long in line the step fails, so that the operation and the Web UI show what it is waiting for. */
 const LINE_PATIENCE_MS = 30_000;
-/** A local activity holds up its workflow task, and a step that 0.1 or 0.2 scheduled has 15 s in all. */
+/**
+ * For steps with no heartbeat: a local activity holds up its workflow task, and a step of version 0.1 or 0.2 has only
+ * 15 s.
+ */
 const BRIEF_LINE_PATIENCE_MS = 500;
 /** A healthy sync is over well within this. After it, the step fails and is retried. */
 const TURN_PATIENCE_MS = 2000;
 
 const LOOK_EVERY_MS = 50;
 
-/** An owed undo, and then an owed delete. */
+/** The most that a link can owe before a saga's call: an undo, and then a delete. */
 const MAX_EARLIER_CALLS = 2;
 
 export function inLine<Result>(gateway: Gateway, work: (place: Sender) => Promise<Result>): Promise<Result> {
@@ -35,7 +38,7 @@ export function inLine<Result>(gateway: Gateway, work: (place: Sender) => Promis
   return gateway.inLine({ rank, patienceMs, signal: cancellationSignal() }, work);
 }
 
-/** Gives a call the ref that its operation was `given`, or else the link's, which a sync may have changed since the plan. */
+/** Puts a ref into a call: the one that the provisioner has `given` this operation, or else the link's present one. */
 export type Address = (call: ProvisionCall, given?: string) => Promise<ProvisionCall>;
 
 /** Runs a saga's call in the link's turn, after any earlier call that the provisioner is owed. */

@@ -14,9 +14,12 @@ import {
 import { systemCause } from '../libs/telemetry/fault.ts';
 
 const EVENTS_PER_BATCH = 200;
-/** A batch ends early rather than time out, or its retry would send events alongside it, out of order. */
+/**
+ * A batch stops after this long. If it ran into the step's timeout, the retry would send events beside it, out of
+ * order.
+ */
 const BATCH_BUDGET_MS = 5000;
-/** Less than the activity's timeout, so that the cause on show is this one. */
+/** Less than the step's timeout, so that an operator sees "did not answer" and not a bare timeout. */
 const ANSWER_TIMEOUT_MS = 10_000;
 /** Waits double from a second up to this. */
 const MAX_BACKOFF_SECONDS = 300;
@@ -25,7 +28,9 @@ const MAX_RETRY_AFTER_SECONDS = 86_400;
 const GONE = 410;
 
 export const webhookActivities = ({ db, config, digest, log }: Services) => ({
-  /** Returns how many events it delivered, or why it must stop. An endpoint that is no longer configured is owed none. */
+  /**
+   * Returns how many events it delivered, or why it had to stop. An endpoint that has left the configuration gets none.
+   */
   async deliverBatch(id: string): Promise<number | { cause: string }> {
     const endpoint = config.webhooks.find(({ url }) => endpointId(url, digest) === id);
     const delivery = await findDelivery(db, id);
@@ -75,7 +80,7 @@ async function post(
   };
 }
 
-/** In seconds, whether it is given so or as a date. 0 if it is neither. */
+/** The Retry-After header in seconds, whether it has a number or a date. 0 if it has neither. */
 function readRetryAfter(headers: Headers): number {
   const given = headers.get('Retry-After') ?? '';
   const seconds = /^\d+$/.test(given) ? Number(given) : (Date.parse(given) - Date.now()) / 1000;

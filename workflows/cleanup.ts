@@ -7,7 +7,7 @@ import { durable } from './steps.ts';
 /** Keeps a run short. What is left over waits for the next one. */
 const MAX_BATCHES = 100;
 
-/** A run that cannot work fails visibly, and makes way for the next. */
+/** A step gives up after three tries, so that the run fails where an operator sees it, and the next run can start. */
 const scheduled = (summary: string) => durable(summary, { retry: { maximumAttempts: 3 } });
 
 type Sweep = Awaited<ReturnType<Activities['sweep']>>;
@@ -30,7 +30,7 @@ export async function cleanUp(): Promise<CleanupCounts> {
       ? finish('closeDue', 'Close accounts whose grace period has ended')
       : Promise.resolve(0),
   ] as const;
-  // One that fails does not keep the others from finishing.
+  // Wait for every job first, so that a job that fails does not cut the others short.
   await Promise.allSettled(jobs);
   const [operations, reservations, retentions, idempotencyRecords, verifications, rateLimits, closures] =
     await Promise.all(jobs);

@@ -14,9 +14,12 @@ export const linksWorkflowId = (provisioner: string) => `dibs.links:${provisione
 
 export const comparisonWorkflowId = (provisioner: string, id: string) => `dibs.sync:${provisioner}:${id}`;
 
-/** Named for the operation that started the verification. The verification's own id is its caller's secret. */
+/**
+ * Named for the operation that started the verification. The verification's own id is a secret of whoever asked for it.
+ */
 export const mailWorkflowId = (operationId: string) => `dibs.mail:${operationId}`;
 
+/** One of an operation's keys, as Temporal knows it: by its type and its workflow ID, and not by its value. */
 export interface KeyWorkflow {
   type: string;
   /** Which of the operation's keys of that type it is, from 0. */
@@ -35,7 +38,7 @@ export interface OperationInput {
   keys: KeyWorkflow[];
   /** In the order they are called. */
   provisioners?: ProvisionerId[];
-  /** Set if there is a provisioner. It is all that version 0.1 says or reads of them. */
+  /** Set if there is a provisioner. Version 0.1 writes and reads only this field, and not `provisioners`. */
   giveUpAfterMs?: number;
 }
 
@@ -56,14 +59,14 @@ export type OperationResult = { status: 'succeeded' } | { status: 'failed'; fail
 export const UNDONE = 'Undone';
 
 export interface CleanupCounts {
-  /** Those whose recovery was started. */
+  /** The operations whose recovery was started. */
   operations: number;
   reservations: number;
   retentions: number;
   idempotencyRecords: number;
   verifications: number;
   rateLimits: number;
-  /** Those that were started because a grace period had ended. Absent if there were none. */
+  /** The closures that were started because a grace period had ended. Absent if there were none. */
   closures?: number;
 }
 

@@ -5,7 +5,7 @@ import { local, step } from './steps.ts';
 /** Five seconds in all: time for a healthy rival to finish, and half of what a request waits for its answer. */
 const WAITS_FOR_RIVAL_MS = [100, 200, 400, 800, 1500, 2000];
 
-/** Reserves the workflow's own key, then each further key through that key's workflow. */
+/** Takes the workflow's own key, then each further key through that key's workflow. */
 export async function takeKeys({ operationId, keys }: OperationInput): Promise<Failure | undefined> {
   for (const key of keys) {
     const failure = await waitOutRival(key, () =>
@@ -31,7 +31,10 @@ async function waitOutRival(key: KeyWorkflow, take: () => Promise<TakeResult>): 
   return result === 'reserved' ? undefined : result;
 }
 
-/** Fails rather than retries, so that an outage shows as one stuck workflow for each operation: the one that asked. */
+/**
+ * Fails rather than retries. An outage then shows as one stuck run for each operation, and not one for each of its
+ * keys.
+ */
 export function reserveFurtherKey(operationId: string, type: string, nth?: number): Promise<TakeResult> {
   return local(`Reserve the ${type}`).reserveKey(operationId, type, nth);
 }

@@ -3,7 +3,7 @@ import { durable, title } from './steps.ts';
 /** Keeps the history short. The next run goes on with what is left. */
 const MAX_BATCHES = 200;
 
-/** Each link has its own wait between tries, so the step's retries need none. */
+/** Each link's row says when to try it again, so the step's own retries need no back-off. */
 const OPTIONS = {
   startToCloseTimeout: '1h',
   heartbeatTimeout: '30s',

@@ -2,7 +2,10 @@ import { CancellationScope, startChild } from '@temporalio/workflow';
 import { mailWorkflowId, type Mailed } from './contract.ts';
 import { durable } from './steps.ts';
 
-/** A try that is cut short could send the mail twice, so it outlasts the mailer's patience. A dead worker's does not. */
+/**
+ * A try that times out could send the mail twice, so it may take longer than the mailer waits for a server. The
+ * heartbeat still shows a dead worker within a minute.
+ */
 const TIMEOUTS = { startToCloseTimeout: '15m', heartbeatTimeout: '1m' } as const;
 
 /** Retried until the mail is taken or the verification ends. */

@@ -63,8 +63,8 @@ function commit(summary: string): Stage {
 }
 
 /**
- * The operation's row says what there is to undo, since each step notes itself there before it acts. The keys stay
- * reserved until the provisioners have agreed, so that none ever holds a key that Dibs has given to another account.
+ * Undoes an operation. Its row says what there is to undo, since each step notes itself there before it acts. The keys
+ * are released last, so that no provisioner still has a key when Dibs gives it to another account.
  */
 function compensate(operationId: string, failure: Failure, cancellation?: Error): Promise<OperationResult> {
   return CancellationScope.nonCancellable(async () => {
@@ -83,7 +83,10 @@ function compensate(operationId: string, failure: Failure, cancellation?: Error)
   });
 }
 
-/** Benign, so that the SDK counts no failure. Its stack would only lead here. */
+/**
+ * The error with which an undone operation's run fails. It is marked benign, so that the SDK's metrics count no
+ * failure.
+ */
 function undone(failure: Failure): ApplicationFailure {
   const message = `${UNDONE}: ${causeOf(failure)}`;
   const options = { message, type: failure.reason, details: [failure], category: 'BENIGN' as const };

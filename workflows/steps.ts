@@ -15,7 +15,9 @@ const STEP_TIMEOUT = '15s';
 /** For ever, and often enough that work resumes within seconds of an outage's end. */
 const UNTIL_DONE = { initialInterval: '500ms', maximumInterval: '10s' } as const;
 
-/** The worker times each call, and decides how many a provisioner gets. A retry only asks for a place in its line. */
+/**
+ * These limits are loose because the worker times each call and paces them all. A retry only rejoins the worker's line.
+ */
 const AT_PROVISIONER = {
   startToCloseTimeout: '1h',
   heartbeatTimeout: '15s',
@@ -47,7 +49,10 @@ export function local(summary: string, maximumAttempts = 2): Activities {
   });
 }
 
-/** Runs a step locally. One that keeps failing goes on as a regular activity, where an operator can see why. */
+/**
+ * Runs a step as a local activity. If that keeps failing, it goes on as a regular activity, where an operator can see
+ * why.
+ */
 export async function step<T>(summary: string, run: (activities: Activities) => Promise<T>): Promise<T> {
   try {
     return await run(local(summary));

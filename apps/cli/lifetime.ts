@@ -48,11 +48,12 @@ export class Lifetime {
 
   /** For the mistakes of functions in the configuration. Node would print their errors, which may quote a private value. */
   catchStrays(log: Log): void {
-    // Its call would be retried after a restart, and would end the process again.
+    // Only log it. If it ended the process, the call behind it would be retried after the restart and would end it
+    // again.
     process.on('unhandledRejection', (error) =>
       log.error({ cause: describeFault(error) }, 'A rejected promise was not handled'),
     );
-    // This one has cut short whatever called it, so it is not safe to go on.
+    // An uncaught exception has cut short whatever was running, so it is not safe to go on.
     process.on('uncaughtException', (error) =>
       this.end(new Error(`An exception was not caught: ${describeFault(error)}`)),
     );

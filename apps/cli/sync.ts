@@ -30,7 +30,7 @@ const EXIT_LEFT = 1;
 const EXIT_FAILED = 2;
 
 const LOOK_EVERY_MS = 200;
-/** Where progress cannot be rewritten in place, as in a log. */
+/** How often to print progress where it cannot be rewritten in place, as in a log. */
 const PRINT_EVERY_MS = 10_000;
 /** A worker looks for new syncs every second. */
 const WORKER_PATIENCE_MS = 30_000;
@@ -146,7 +146,10 @@ async function follow(
   }
 }
 
-/** Before the run, so that a wrong path costs no wait. It keeps what it has until there is something to replace that. */
+/**
+ * Opens the report before the run, so that a wrong path fails at once. An existing file is kept until there is a new
+ * report to write.
+ */
 function openReport(path: string): Promise<FileHandle> {
   return open(path, 'a').catch((error: unknown) => {
     throw new Fault(`The report cannot be written to ${path} (${systemCause(error)}).`);

@@ -36,7 +36,10 @@ const MAIL_OUTCOMES = every<ReturnType<typeof readFailure>['outcome'] | 'sent'>(
   message_refused: 0,
 });
 
-/** Prometheus's increase() cannot see the step by which a series begins, so an alert would miss the first failure. */
+/**
+ * Prometheus's increase() ignores the first value of a new series, so without these zeros an alert would miss the first
+ * failure.
+ */
 export function startCountersAtZero(): void {
   for (const outcome of WRITE_OUTCOMES) writeOutcomes.inc({ outcome }, 0);
   for (const reason of every<Failure['reason']>(UNDONE)) compensations.inc({ reason }, 0);

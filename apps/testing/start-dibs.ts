@@ -46,7 +46,7 @@ export async function startDibs<Config = unknown>(
 ): Promise<TestDibs<Config>> {
   const config = parseOrExplain(configSchema, options.config ?? {}, 'The configuration');
   const apiKey = config.apiKeys.length > 0 ? randomUUID() : undefined;
-  // It would mail real people.
+  // The configuration's own `send` would mail real people.
   delete config.verification.send;
   const mailbox = new Mailbox();
   const mailer: Mailer<SentMail> = (mail) => {

@@ -41,7 +41,7 @@ export class Trial {
   private readonly secrets: Record<string, string>;
   /** Each account as it was last sent, with the ref that it was given. */
   private readonly sent = new Map<string, Account>();
-  /** A worker hides a function's own words, which are what its author needs here. */
+  /** What the provisioner last threw. A worker would hide its message, but the provisioner's author needs it here. */
   private thrown: unknown;
 
   constructor(

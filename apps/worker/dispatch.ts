@@ -10,7 +10,9 @@ import { tendComparisons } from './comparisons.ts';
 
 /** The most that an event or a link waits before its workflow starts. */
 const LOOK_EVERY_MS = 1000;
-/** Longer than a healthy run can take. One that hung for good would end all delivery to its endpoint or provisioner. */
+/**
+ * Longer than a healthy run can take. A run that hung for good would stop all delivery to its endpoint or provisioner.
+ */
 const RUN_TIMEOUT = '1h';
 
 /**

@@ -51,7 +51,7 @@ async function lookUp(tx: Transaction, batch: Batch, { types, dryRun, partial = 
   const keys = entries.flatMap((entry) => entry.keys);
   const [, , ids, claims, verifiedLines] = await inOrder([
     assertCurrentRules(tx, types),
-    // It also makes imports take turns, so that each sees all of the other's batch or none of it.
+    // This lock also makes two imports take turns, so that each sees all of the other's batch or none of it.
     !dryRun && lockScan(tx),
     findKnownIds(
       tx,
@@ -64,7 +64,7 @@ async function lookUp(tx: Transaction, batch: Batch, { types, dryRun, partial = 
       keys.filter(({ verified }) => !verified),
     ),
   ]);
-  // A row without an id may belong to one of these.
+  // A row without an id may belong to an account that an earlier import made of the same keys.
   const owners = partial ? claims.flatMap(({ accountId }) => accountId ?? []).filter(isDerivedId) : [];
   return {
     claims,
@@ -106,7 +106,10 @@ async function write(
   return dryRun ? pairs.length : openCases(tx, pairs);
 }
 
-/** Fails as the first statement to fail did. Those after it only say that the transaction is over. */
+/**
+ * Awaits all statements, and throws the error of the first that failed. The errors after it only say that the
+ * transaction is aborted.
+ */
 async function inOrder<Steps extends unknown[] | []>(
   steps: Steps,
 ): Promise<{ -readonly [Index in keyof Steps]: Awaited<Steps[Index]> }> {
@@ -125,7 +128,7 @@ function eventOf(type: NewEvent['type'], { id, keys }: Candidate, version: numbe
   return { type, data: { accountId: id, version, keyTypes, source: 'import' } };
 }
 
-/** After every stored key, and in the order of the lines. */
+/** Sorts a new key after every stored one. Its line number is added, so that new keys keep the file's order. */
 const LAST = 2 ** 52;
 
 function claimsToScan(rows: Candidate[], sets: string[]): ScannedClaim[] {

@@ -84,8 +84,8 @@ export const isDerivedId = (id: string): boolean =>
   /^[\da-f]{8}-[\da-f]{4}-8[\da-f]{3}-8[\da-f]{3}-[\da-f]{12}$/.test(id);
 
 /**
- * A version 8 UUID that is the same on every run. Looking for the row's keys instead would not do: a second run would
- * create an account again that has since changed its keys, or has been erased.
+ * The id of a row that has none: a version 8 UUID that is the same on every run. Finding the account by its keys would
+ * not do, since a second run would then create it again if it had changed its keys or been erased.
  */
 function deriveId(keys: WantedKey[], digest: Digest): string {
   const hex = digest(['import', ...keys.map((key) => nameOf({ ...key, set: key.type })).sort()].join('\0'));

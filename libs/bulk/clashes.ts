@@ -84,7 +84,7 @@ export function clashOverKey(
   }
 }
 
-/** Anybody can type an address, so a row that never proved it does not take it from one that did. */
+/** Anybody can type an address. So a row that has not verified a key cannot take it from a row that has. */
 export function clashOverProof(line: number, key: ImportedKey, verifiedOn?: number): RejectedRow | undefined {
   if (key.verified || verifiedOn === undefined) return undefined;
   return {

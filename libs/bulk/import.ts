@@ -14,7 +14,10 @@ const ROWS_PER_BATCH = 1000;
 const CHARACTERS_PER_BATCH = 2 * 1024 * 1024;
 /** About a millisecond's work, after which the batch that is being written may send its next statement. */
 const ROWS_PER_TURN = 20;
-/** Every lost race means that somebody else got a key of this very batch, so a few in a row are already rare. */
+/**
+ * A batch is retried when a live request takes one of its keys at the same moment. Even a few such races in a row are
+ * rare.
+ */
 const MAX_ATTEMPTS = 50;
 
 interface ImportJob extends BatchOptions {

@@ -5,7 +5,9 @@ import type { Transaction } from '../store/database.ts';
 import { moveFormerKeys, movePrivateHistory, readFormerKeys } from '../store/former-owners.ts';
 import type { Recomputed, StagedClaim } from '../store/rekey.ts';
 
-/** `formerNames` are those that the claim's set had until this very rekey. */
+/**
+ * Works out a claim's key under the new rules. `formerNames` are the names that this rekey takes from the claim's set.
+ */
 export function recompute(
   types: Config['keys'],
   old: StagedClaim,

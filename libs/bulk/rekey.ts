@@ -30,7 +30,10 @@ export interface RekeyReport {
   changed: number;
   collisions: Awaited<ReturnType<typeof findCollisions>>;
   invalid: (Holder & { message: string })[];
-  /** These stop nothing: nobody can ask for a value that is invalid, and a key that is held stays blocked. */
+  /**
+   * Retentions that end do not block the rekey. Either the value is now invalid, so nobody can ask for it, or another
+   * claim holds its key.
+   */
   endedRetentions: (Holder & { message: string })[];
   switched: boolean;
   /** By old name, if any were asked for. */

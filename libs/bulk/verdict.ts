@@ -27,7 +27,10 @@ export interface Verdicts {
   faults: RejectedRow[];
 }
 
-/** Decides a batch in the order of its lines, so that the first valid row wins, unless only another has the key verified. */
+/**
+ * Decides a batch in the order of its lines. The first valid row gets a key, unless it lacks a verification that
+ * another row has.
+ */
 export class Judge {
   readonly verdicts: Verdicts = {
     created: [],
@@ -68,7 +71,8 @@ export class Judge {
       return;
     }
 
-    // An id that was derived from the keys is no field of the user's, so an earlier line is blamed for a key.
+    // The user never wrote a derived id. So if an earlier line has the same one, report the keys that clash, and not
+    // the id.
     const overKeys = row.idGiven || account.line === null ? [] : this.#sort(row, row.keys).clashes;
     this.#reject(row.lost, overKeys, [clashOverId(row, account)]);
   }
@@ -84,7 +88,7 @@ export class Judge {
     this.#reject(this.partial ? [...row.lost, ...clashes] : row.lost, clashes);
   }
 
-  /** The row's account is there, and no earlier row has said so. */
+  /** For a row whose account exists already, and which no earlier row of the file has matched. */
   #judgeAgain(row: Entry, account: KnownId): void {
     const overRefs = clashOverRefs(row, account);
     if (overRefs) {
@@ -129,7 +133,10 @@ export class Judge {
     else this.verdicts.unchanged.push(row);
   }
 
-  /** A row without an id gets another one when a bad key is mended. Its account is then known by its keys and data. */
+  /**
+   * Mending a bad key changes a row's derived id. The account of the earlier run is then recognized by its keys and its
+   * data.
+   */
   #findEarlierSelf(row: Entry): KnownId | undefined {
     if (!this.partial || row.idGiven) return undefined;
     return row.keys

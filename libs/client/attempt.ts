@@ -37,7 +37,7 @@ export async function attempt(url: URL, init: RequestInit, timeoutMs: number): P
   }
 }
 
-/** A gateway may send problems of its own, which say nothing of what Dibs did. */
+/** A proxy may send problems of its own, which say nothing of what Dibs did. */
 function isProblem(body: unknown): body is Problem {
   return typeof body === 'object' && body !== null && 'code' in body && 'errors' in body;
 }

@@ -239,7 +239,7 @@ export class DibsClient<Config = unknown, Data = DataOf<Config>> {
         options,
       ),
 
-    /** Ends the attempt, and frees the keys that it holds. */
+    /** Ends the verification, and frees the keys that it holds. */
     withdraw: (id: string, options?: WriteOptions) =>
       this.#http.write({ method: 'DELETE', path: ['verifications', id] }, options),
   });
@@ -354,7 +354,7 @@ export class DibsClient<Config = unknown, Data = DataOf<Config>> {
   };
 
   readonly lists = {
-    /** Those that have entries, or that a rule names. */
+    /** The lists that have entries, or that a rule names. */
     list: (options?: CallOptions) => this.#items<List>(['lists'], {}, options),
 
     entries: (list: string, query?: PageQuery, options?: CallOptions) =>

@@ -45,7 +45,8 @@ function keyDecorator<Form>(
   ignored: readonly string[],
 ): PropertyDecorator {
   return (target, property) => {
-    // By form, because requests are validated side by side and the message is asked for afterwards.
+    // Kept for each form, because requests are validated side by side and class-validator asks for the message
+    // afterwards.
     const complaints = new WeakMap<object, string | undefined>();
     const validator = {
       async validate(value: unknown, { object }: ValidationArguments) {

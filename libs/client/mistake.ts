@@ -7,10 +7,10 @@ export class ProvisionerMistake extends Error {
   override readonly name = NAME;
 }
 
-/** By its name, since it may come from `dibs-client`, which is a copy of this code. */
+/** Goes by the error's name, since it may come from `dibs-client`, which has its own copy of the class. */
 export const isMistake = (error: unknown): error is Error => error instanceof Error && error.name === NAME;
 
-/** Takes in `refused`, `refusals` and any slip of one key, and leaves out `refund` and `referral`. */
+/** This distance matches `refused`, `refusals` and any one typing mistake, but not `refund` or `referral`. */
 const MAX_EDITS = 2;
 
 /** Throws if a result that has no `refusal` was plainly meant as one. Any other field is the provisioner's own business. */
@@ -24,7 +24,7 @@ export function assertNoMisspeltRefusal(result: unknown): void {
   if (field) throw new ProvisionerMistake(`Its result has "${field}". To refuse, spell that "refusal"`);
 }
 
-/** Exactly, since a query's rows are a list too. */
+/** Requires exactly these fields, since a query's rows are a list of objects too. */
 const isViolation = (item: unknown) =>
   Object.keys(item ?? {})
     .sort()
@@ -55,7 +55,10 @@ export type MisspeltRefusal =
 
 type MisspeltIn<Result> = Result extends unknown ? Extract<keyof Result, MisspeltRefusal> : never;
 
-/** Unknown, which any result is, unless the result has such a field. */
+/**
+ * `unknown`, which fits any result, unless the result has a misspelt field. Then it is a message for the compiler to
+ * show.
+ */
 export type WellSpelt<Result> = [MisspeltIn<Awaited<Result>>] extends [never]
   ? unknown
   : 'To refuse, spell it "refusal"';

@@ -76,7 +76,7 @@ export interface AccountChange extends Taking {
 }
 
 export interface Restoration extends Taking {
-  /** If left out, those that it had at its closure and still retains. */
+  /** If left out, the keys that the account had at its closure and still retains. */
   keys?: Record<string, KeyValues>;
 }
 
@@ -166,7 +166,7 @@ export interface NewVerification {
 
 export interface Confirmation {
   code: string;
-  /** Keys of types that the attempt left out. */
+  /** Keys of types that the verification left out. */
   keys?: Record<string, KeyValue>;
   secrets?: Record<string, string>;
 }
@@ -181,7 +181,7 @@ export interface Operation {
   kind: string;
   status: 'pending' | 'succeeded' | 'failed';
   step: string;
-  /** The one that the step is about. */
+  /** The provisioner that the step is about. */
   provisioner?: string;
   lastError: string | null;
   accountId: string | null;
@@ -227,7 +227,7 @@ export interface Provisioner {
   /** The operations that it holds up. */
   waiting: number;
   links: Record<LinkState, number>;
-  /** How long the link that has been behind longest has been so, or 0. */
+  /** For how long the oldest owed sync has been waiting, or 0. */
   lagSeconds: number;
   /** Why an operation or a sync is waiting for another try. */
   lastError?: string;

@@ -132,7 +132,8 @@ export class Transport {
     if (ifVersion !== undefined) headers.set('If-Match', `"${ifVersion}"`);
     if (idempotencyKey !== undefined) {
       headers.set('Idempotency-Key', idempotencyKey);
-      // Half of the time, so that a caller who runs out of it has been told the operation.
+      // Ask Dibs to wait only half of the call's time, so that a caller who runs out of time has learned the
+      // operation's id.
       headers.set('Prefer', `wait=${Math.min(MAX_WAIT_SECONDS, Math.ceil(timeoutMs / 2000))}`);
     }
     return headers;

@@ -27,7 +27,8 @@ const fields = z.strictObject({
       inFlight: z.int().min(1).default(32),
       // A burst of this size drains in about the time that a request waits for its answer.
       queued: z.int().min(0).default(200),
-      // Each is retried until its provisioner is back, so this bounds the load of an outage, and the wait after it.
+      // Each unfinished write is retried until its provisioner is back, so this bounds the load during an outage and
+      // the backlog after it.
       unfinished: z.int().min(1).default(1000),
       ruleTimeout: duration.prefault('5s'),
     })

@@ -44,7 +44,7 @@ export const identifier = z
 
 /** Enough to undo a few renames, too few to hoard names by renaming. */
 export const DEFAULT_RETAIN_LATEST = 3;
-/** Each key of a write costs a workflow, one after the other. */
+/** Each key of a write costs a workflow, and those run one after the other. */
 export const MAX_KEYS_OF_A_TYPE = 20;
 
 /** What a type may set for itself even if it shares another's keys. */
@@ -174,7 +174,10 @@ export function scannedSets(types: ReadonlyMap<string, KeyType>): string[] {
   return [...types.values()].filter(({ similar }) => similar !== 'allow').map(({ name }) => name);
 }
 
-/** Types of one kind that do not share a set, and do not say so: two accounts could own one value. */
+/**
+ * Groups of types that have one kind but separate sets, without saying so with `sharesWith: null`. Two accounts could
+ * then own one address.
+ */
 export function findUnshared(types: ReadonlyMap<string, KeyType>): string[][] {
   const unsaid = [...types.values()].filter(({ sharesWith }) => sharesWith === undefined);
   // Exact keys are ids from many sources, and have nothing to do with each other.

@@ -8,7 +8,7 @@ import { identifier, type KeyType } from './key-type.ts';
 /** The name of an entry that gives none. */
 const DEFAULT_PROVISIONER = 'default';
 
-/** A step may make several calls, and has an hour. */
+/** A step may make several calls, and all of them must fit within its timeout of an hour. */
 const MAX_TIMEOUT_MS = 300_000;
 /** Each call that hangs holds an activity slot. The rest are for other provisioners, mail, webhooks and cleanup. */
 const MAX_CONCURRENCY = 100;
@@ -27,7 +27,10 @@ const common = {
   timeout: duration.refine((ms) => ms <= MAX_TIMEOUT_MS, "Use '5m' or less").prefault('10s'),
   /** The most calls that one worker has open. */
   concurrency: z.int().min(1).max(MAX_CONCURRENCY).default(MAX_CONCURRENCY),
-  /** For a system with no fence: how long after an undo to repeat it, if a call went unanswered and may yet land. */
+  /**
+   * For a system that could still carry out an unanswered call after its undo: how long to wait before repeating the
+   * undo.
+   */
   lookAgainAfter: duration.optional(),
   /** Only these accounts exist there. */
   when: aFunction<(account: Account) => boolean>().optional(),
@@ -80,7 +83,10 @@ const builtIn = {
     .default([]),
 };
 
-/** Neither Keycloak nor SCIM has a fence, so by default a call may land for three times as long as it is waited for. */
+/**
+ * Keycloak and SCIM cannot reject a call that arrives after its undo. So by default the undo is repeated after three
+ * timeouts, and 30 s at least.
+ */
 const withSecondLook = <Entry extends { timeout: number; lookAgainAfter?: number }>(entry: Entry) => ({
   ...entry,
   lookAgainAfter: entry.lookAgainAfter ?? Math.max(30_000, 3 * entry.timeout),

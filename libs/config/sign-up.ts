@@ -22,10 +22,10 @@ export interface VerificationMail {
   code?: string;
   /** Opens Dibs's page at the code step. It does not carry the code, so whatever follows it confirms nothing. */
   link?: string;
-  /** The attempt that the code confirms. */
+  /** The verification that the code confirms. */
   verificationId: string;
   locale: string;
-  /** As typed, by anybody: escape them. */
+  /** As typed by whoever filled in the form, so escape them. */
   keys: Record<string, KeyValue>;
   data: Record<string, unknown>;
   expiresAt: string;

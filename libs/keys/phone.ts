@@ -37,7 +37,7 @@ export function phoneKey(value: string, { region, likeness }: KeyOptions = {}): 
   return accept(value, normalized, likeness === 'strict' ? [strictPhoneForm(normalized)] : []);
 }
 
-/** How the keys of the numbers that begin with these digits begin. */
+/** The start of the key of any number that begins with these digits. */
 export function phonePrefix(text: string, { region }: KeyOptions): string | undefined {
   const typing = new AsYouType(region !== undefined && isSupportedCountry(region) ? region : undefined);
   typing.input(text.normalize('NFKC').replace(/[^+\p{Nd}]/gu, ''));

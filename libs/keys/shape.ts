@@ -15,7 +15,7 @@ function usernameFlaw(name: string, strict: boolean): string | undefined {
   return undefined;
 }
 
-/** The nearest name that an ending would make fit to claim. */
+/** Tidies a name, so that it would be fit to claim with a number added. For suggestions. */
 export function tidyUsername(name: string, { likeness }: KeyOptions): string {
   const tidy = name.normalize('NFD').replace(MARK_ON_NOTHING, '').replace(PILE_OF_MARKS, '').normalize('NFC');
   return likeness === 'strict' ? tidy.replace(/(?<=^|[._-])[._-]/g, '') : tidy;

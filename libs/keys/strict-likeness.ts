@@ -10,7 +10,10 @@ const SEPARATORS = /[\s._\p{Pd}'’·・]/gu;
 /** Thai and Lao draw a ring and a tone mark alike, whichever was typed first. */
 const RING_THEN_TONE = /([\u0e4d\u0ecd])([\u0e48-\u0e4b\u0ec8-\u0ecb])/g;
 
-/** Each doubles the forms of a key, and every form costs a lock and an index entry. Further ones are read all alike. */
+/**
+ * Each doubtful stroke doubles a key's forms, and every form costs a lock and an index entry. Strokes beyond this many
+ * are all read alike.
+ */
 const MAX_SEPARATE_STROKES = 4;
 
 const unaccented = (text: string): string =>

@@ -23,7 +23,7 @@ const ALLOWED = pattern`^[${LETTER_OR_DIGIT}${SEPARATORS}]+$`;
 const WIDE_OR_NARROW = /[\uff01-\uff9f]/g;
 /** Letters of Thai, Lao and Kazakh that have a key on the keyboard, and that PRECIS allows only as their two parts. */
 const TWO_IN_ONE = /[\u0e33\u0eb3\u0edc\u0edd\u0675-\u0678]/g;
-/** The vowel AM is a ring and a stroke. Who types the two apart often puts the tone mark between them. */
+/** The vowel AM is a ring and a stroke. Somebody who types the two apart often puts the tone mark between them. */
 const TONE_THEN_AM = /([\u0e48-\u0e4b\u0ec8-\u0ecb])([\u0e33\u0eb3])/g;
 /** Sinhala needs a joiner for everyday syllables, such as the "Sri" of Sri Lanka. */
 const SINHALA_JOINERS = /(?<=\u0dca)\u200d/g;

@@ -1,4 +1,4 @@
-// Anybody can have these sent to any address, so they quote no text that could carry a link or markup.
+// Anybody can make Dibs send these mails to any address, so they quote no text that could carry a link or markup.
 import type { VerificationMail } from '../config/sign-up.ts';
 import type { Texts } from '../config/texts/texts.ts';
 import type { Key, KeyRules } from '../keys/index.ts';
@@ -34,7 +34,7 @@ function quote({ type, key: { normalized, value } }: NamedKey): string {
   return characters.slice(0, MAX_QUOTED_CHARACTERS).join('') + cut;
 }
 
-function tellCode(texts: Texts, { code, link, secondsLeft, others }: Code) {
+function paragraphsWithCode(texts: Texts, { code, link, secondsLeft, others }: Code) {
   const named = others.map((one) => {
     const label = texts.label(one.type.name);
     const field = label.toLocaleLowerCase(texts.locale);
@@ -49,8 +49,8 @@ function tellCode(texts: Texts, { code, link, secondsLeft, others }: Code) {
   ];
 }
 
-function tell(texts: Texts, news: News): (string | undefined)[] {
-  if (news.kind === 'code') return tellCode(texts, news);
+function paragraphsOf(texts: Texts, news: News): (string | undefined)[] {
+  if (news.kind === 'code') return paragraphsWithCode(texts, news);
   const why = news.reservedSeconds
     ? texts.say('mail.unavailable.reserved', { time: texts.duration(news.reservedSeconds) })
     : texts.say(`mail.${news.kind}.text`);
@@ -61,6 +61,6 @@ function tell(texts: Texts, news: News): (string | undefined)[] {
 export function writeLetter(texts: Texts, news: News): Pick<Mail, 'subject' | 'text'> {
   return {
     subject: texts.say(`mail.${news.kind}.subject`, news.kind === 'code' ? { code: news.code } : {}),
-    text: `${[...tell(texts, news), texts.brand].filter(Boolean).join('\n\n')}\n`,
+    text: `${[...paragraphsOf(texts, news), texts.brand].filter(Boolean).join('\n\n')}\n`,
   };
 }

@@ -23,7 +23,7 @@ export const MAIL_NOT_SET_UP =
 const GREETING_TIMEOUT_MS = 10_000;
 /** RFC 5321 section 4.5.3.2.6: a server may be this slow to acknowledge a mail. Giving up sooner sends it twice. */
 const SILENCE_TIMEOUT_MS = 10 * 60_000;
-/** Each holds one of the worker's activity slots, and a server that hangs must not get them all. */
+/** Each mail under way holds one of the worker's activity slots, and a mail server that hangs must not get them all. */
 const MAX_MAILS_AT_ONCE = 100;
 
 /** A provider's API answers within seconds. */

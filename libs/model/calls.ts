@@ -7,22 +7,22 @@ import type { AccountPlan, Plan, PlannedProvisioner } from './plan.ts';
 export interface Calls {
   /** Tries of the create or update. */
   sent?: number;
-  /** Those that never arrived. */
+  /** The tries that never arrived. */
   missed?: number;
-  /** Those that arrived and were refused, or failed in a way that rules out an effect. */
+  /** The tries that were refused, or that failed in a way that rules out an effect. */
   harmless?: number;
-  /** Those that it agreed to. Counted only where a ref or a second look depends on it. */
+  /** The tries that the provisioner accepted. Counted only if it gave a ref, or if its undo may need a second look. */
   done?: number;
-  /** Set once it has accepted the undo or the delete. */
+  /** Set once the provisioner has accepted the undo or the delete. */
   told?: number;
   /** Tries of the undo or the delete that failed. */
   unheard?: number;
-  /** Set if it said that the account's user is not there. */
+  /** Set if the provisioner said that the account's user is not there. */
   missing?: number;
-  /** Set if a sync has called it about this account since the operation did. */
+  /** Set if a sync has called the provisioner about this account after the operation did. */
   crossed?: number;
   ref?: string;
-  /** What it had before the update, for the undo to put back. */
+  /** What the provisioner had before the update, for the undo to put back. */
   memo?: unknown;
 }
 
@@ -31,12 +31,12 @@ export function planProvisioner(entry: ProvisionerEntry): PlannedProvisioner {
   return { name, secrets, giveUpAfterMs: giveUpAfter, lookAgainAfterMs: lookAgainAfter };
 }
 
-/** Plans of version 0.1 name none, and are for whatever the configuration has. */
+/** The provisioners that a plan calls. A plan of version 0.1 names none, and is for all that are configured. */
 export function provisionersOf(plan: Plan, configured: ProvisionerEntry[]): PlannedProvisioner[] {
   if (!('account' in plan)) return [];
   const { provisioners: planned = configured.map(planProvisioner), links = [] } = plan;
   if (plan.kind !== 'close') return planned;
-  // While a provisioner is being rolled out, it may have an account that the process which planned this knows nothing of.
+  // During a roll-out, the process that planned this closure may lack a new provisioner that already has the account.
   const known = [...planned, ...links].map(({ name }) => name);
   const added = configured.filter(({ name, required }) => required && !known.includes(name));
   return [...planned, ...added.map(planProvisioner)];
@@ -53,7 +53,7 @@ export interface Progress {
 
 /** The provisioners that are still owed an undo or a delete, in the order to tell them: the last first. */
 export function findUntold({ plan, calls, provisionerCalled }: Progress, configured: ProvisionerEntry[]) {
-  // A worker of version 0.1 notes only that it has made a call.
+  // A worker of version 0.1 notes that it has made a call, but not to whom. Then every provisioner is owed the undo.
   const isUncounted = provisionerCalled && !Object.values(calls).some((to) => to?.sent);
   const all = plan?.kind === 'close' || isUncounted;
   return (plan ? provisionersOf(plan, configured) : [])

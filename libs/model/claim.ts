@@ -31,7 +31,7 @@ export interface ScannedClaim extends KeyRef {
 export const OVERRIDES = ['retained', 'similar', 'not_allowed', 'not_listed'] as const;
 export type Override = (typeof OVERRIDES)[number];
 
-/** Whose holds are no obstacle. */
+/** Who is asking for a key. Its own claims are no obstacle to it. */
 export interface Claimant {
   accountId?: string;
   reservationId?: string;
@@ -67,7 +67,8 @@ export function findObstacle(wanted: WantedKey, claims: Claim[], claimant: Claim
   for (const claim of wanted.refuseSimilar ? related : []) {
     if (claim.key === wanted.key) continue;
     if (inOtherOperation(claim) && overlap(claim.wantedLikeness, wanted.likeness)) found.add('busy');
-    // The claimant's reservation is in the way too: it would go on holding its key, for another account to take.
+    // Even the claimant's own reservation is in the way of a look-alike, since another account could later use that
+    // reservation.
     const isHeld = claim.state !== null && claim.accountId !== claimant.accountId;
     if (isHeld && overlap(claim.likeness, wanted.likeness) && !overlap(claim.likeness, tolerated)) {
       found.add(claim.state === 'reserved' ? 'pending' : 'similar');

@@ -16,7 +16,7 @@ export type Situation = (typeof SITUATIONS)[number];
 
 export const situation = z.enum(SITUATIONS).meta({ id: 'Situation' });
 
-/** A situation that has no case is left out. */
+/** How many findings there are of each situation. Situations with none are left out. */
 export type Counts = Partial<Record<Situation, number>>;
 
 const flag = (meaning: string) => z.boolean().optional().describe(meaning);
@@ -94,7 +94,7 @@ export function repairable({ apply, adopt, recreate, only }: ComparisonOptions):
   return SITUATIONS.filter((one) => apply && allowed[one] && (only?.includes(one) ?? true));
 }
 
-/** So few changes are easily reviewed, even in a small system. */
+/** A run may always overwrite or remove this many users, however small the system, since so few are easily reviewed. */
 const BRAKE_ABOVE_USERS = 20;
 /** More than this share looks like a wrong address or a wrong mapping, not like drift. */
 const BRAKE_ABOVE_SHARE = 0.1;

@@ -28,7 +28,7 @@ export function mergePatch(target: unknown, patch: Data): Data {
   return Object.fromEntries(fields);
 }
 
-/** As much as one request can carry, which merges must not add up to more than. */
+/** As much as one request can carry. A series of merges must not grow an account's data beyond it. */
 export const MAX_DATA_BYTES = 64 * 1024;
 
 export const sizeOf = (data: Data) => Buffer.byteLength(JSON.stringify(data));

@@ -14,7 +14,10 @@ import { afterDelete, lookAgainIfInDoubt } from './sync.ts';
 
 type Calls = Progress['calls'];
 
-/** Plans of versions 0.1 and 0.2 name no links. Theirs are those of the provisioners that they called. */
+/**
+ * The links that an operation affects. Plans of versions 0.1 and 0.2 name none, and get one for each provisioner that
+ * they called.
+ */
 export function plannedLinks(plan: AccountPlan, called: string[]): PlannedLink[] {
   const { links = [] } = plan;
   const others = called.filter((name) => !links.some((link) => link.name === name));
@@ -35,6 +38,10 @@ function eachPlanned(
 
 const unsuspended = ({ suspended, ...account }: Account): Account => account;
 
+/**
+ * The links once a create or a change has committed. A provisioner that the saga did not call falls behind, for a sync
+ * to tell.
+ */
 export function afterCommit(links: Link[], plan: CreatePlan | ChangePlan, calls: Calls): Link[] {
   const previous = plan.kind === 'change' ? plan.previous : undefined;
   return eachPlanned(
@@ -74,17 +81,24 @@ export function afterCommit(links: Link[], plan: CreatePlan | ChangePlan, calls:
   );
 }
 
-/** No provisioner should have the account now. Those that the closure does not wait for are told by a sync. */
+/**
+ * At the start of a closure, no link wants the account any more. A sync tells the provisioners that the closure does
+ * not wait for.
+ */
 export function atClosure(links: Link[], plan: ClosePlan, planned: PlannedLink[]): Link[] {
   return eachPlanned(links, planned, (stored, { holds, later }) => {
-    // A link that says "remains" while the plan says "unknown" is one that version 0.2 has left stale.
+    // Version 0.2 restores an account without updating its links. The link then says `remains`, and the plan rightly
+    // says `unknown`.
     const isStale = holds === 'unknown' && stored.holds === 'remains';
     const link = { ...stored, wanted: false, erase: plan.erase, holds: isStale ? holds : stored.holds };
     return later ? fallBehind(link, plan.account) : link;
   });
 }
 
-/** `untold` are the provisioners that an abandoned closure no longer waits for. */
+/**
+ * At the end of a closure. If it was abandoned, the `untold` provisioners have not accepted the delete, and a sync
+ * takes that over.
+ */
 export function afterClosure(links: Link[], plan: ClosePlan, called: string[], untold: string[]): Link[] {
   return eachPlanned(links, plannedLinks(plan, called), (stored, { name }) => {
     if (!called.includes(name)) return stored;

@@ -13,12 +13,13 @@ export const ref = z.string().min(1).max(MAX_REF_LENGTH).refine(isStorable, 'Use
 export const LINK_STATES = ['in_step', 'behind', 'refused', 'missing'] as const;
 export type LinkState = (typeof LINK_STATES)[number];
 
+/** What Dibs knows a provisioner to have of an account. */
 export type Holds =
   | 'nothing'
   | 'user'
-  // It has deleted the user, perhaps only by marking a row. So an erasure must still reach it.
+  // The provisioner has deleted the user, perhaps only by marking a row. So an erasure must still reach it.
   | 'remains'
-  // It had a user, which somebody else has removed.
+  // The provisioner had a user, which somebody else has removed.
   | 'gone'
   // The account is older than links, or than the provisioner, or was imported.
   | 'unknown'
@@ -46,14 +47,14 @@ export interface Link {
   /** Whether the provisioner should have the account. */
   wanted: boolean;
   holds: Holds;
-  /** It outlasts the account's own `refs`, for the deletes that are still to come. */
+  /** Kept even after it has left the account's `refs`, for the deletes that are still to come. */
   ref: string | null;
   state: LinkState;
   /** Rises whenever the link falls behind, so that a sync can tell whether what it sent is still current. */
   revision: number;
-  /** While it is not in step: the account as the provisioner last accepted it. */
+  /** While the link is not in step: the account as the provisioner last accepted it. */
   had: Account | null;
-  /** Whether the delete that it is owed is an erasure. */
+  /** Whether the delete that the provisioner is owed is an erasure. */
   erase: boolean;
   /** Write every value, and with `recreate`, create the user again if it has gone. */
   repair: 'overwrite' | 'recreate' | null;
@@ -63,7 +64,7 @@ export interface Link {
   unsettled: CallInDoubt | OwedUndo | null;
   failures: number;
   lastError: string | null;
-  /** Until its next sync is due. Negative once that is overdue. */
+  /** The time until the next sync is due. Negative once that is overdue. */
   waitMs: number;
   /** For how long a call that went unanswered may yet land. */
   doubtMs: number | null;
@@ -102,7 +103,10 @@ export const withLink = (links: Link[], link: Link): Link[] => [
 /** Whether the provisioner gets the account's updates, and its delete. */
 export const mayHaveUser = (holds: Holds) => holds === 'user' || holds === 'unknown' || holds === 'gone';
 
-/** For a provisioner that finds no user to update. One that Dibs never knew to have a user has not lost one. */
+/**
+ * What a link holds after the provisioner has found no user to update. If Dibs never knew of a user there, none has
+ * gone.
+ */
 export const foundNoUser = (holds: Holds): Holds => (holds === 'unknown' ? holds : 'gone');
 
 export const isOwed = ({ state }: Link) => state === 'behind' || state === 'refused';
@@ -136,7 +140,9 @@ export function refsOf(links: Link[], isOpen: boolean): Account['refs'] {
   return shown.length > 0 ? Object.fromEntries(shown) : undefined;
 }
 
-/** An import, or a process of version 0.2, gives an account refs and writes no link. */
+/**
+ * Adds the links that an account's refs imply. An import, or a process of version 0.2, stores refs but writes no links.
+ */
 export function addLinksForRefs(rows: Link[], refs: Account['refs'] = {}, isOpen: boolean): Link[] {
   const links = new Map(rows.map((link) => [link.provisioner, link]));
   for (const [name, ref] of Object.entries(refs)) {
@@ -149,7 +155,10 @@ export function addLinksForRefs(rows: Link[], refs: Account['refs'] = {}, isOpen
 
 export const onlyIds = (account: Account): Account => ({ ...account, scope: null, keys: {}, data: {} });
 
-/** What a link may keep once its account is erased. The delete that follows makes the undo of an update needless. */
+/**
+ * Strips a link of its erased account's values. An owed undo of an update is dropped, since the delete makes it
+ * needless.
+ */
 export function forgetValues(link: Link): Link {
   const { unsettled, state, lastError } = link;
   const undo = unsettled?.action === 'undo' ? unsettled : undefined;

@@ -5,7 +5,10 @@ export interface Pair {
   earlier: ScannedClaim;
 }
 
-/** Up to this many look-alikes are each paired with each. For a thousand aliases that would be half a million cases. */
+/**
+ * In a group of up to this many look-alikes, each is paired with each. For a thousand, that would be half a million
+ * cases.
+ */
 export const MAX_GROUP = 11;
 
 /**

@@ -12,7 +12,7 @@ export interface Operation extends Progress {
   accountId: string | null;
   /** Null once finished. */
   plan: Plan | null;
-  /** While undoing, the answer that it will end with. */
+  /** The answer. While the operation is undoing, it is the refusal that it will end with. */
   outcome: Outcome | null;
   requestDigest: string | null;
   /** The verification that it confirms. */
@@ -20,7 +20,7 @@ export interface Operation extends Progress {
   /** Whether any step has committed. */
   begun: boolean;
   step: Step;
-  /** The one that its step is about. */
+  /** The provisioner that its present step is about. */
   provisioner: string | null;
   abandoned: boolean;
   /** The name of the API key that asked for it, or that stopped it. */

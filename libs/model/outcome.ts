@@ -31,7 +31,7 @@ export interface Refusal {
 /** How a write ended. Outcomes are stored, so their shapes can be added to but not changed. */
 export type Outcome =
   | { kind: 'created' | 'changed'; account: Account }
-  // A stored outcome has no `held`: its values would outlive the reservation.
+  // `held` is read anew for each answer, and never stored: the values would outlive the reservation.
   | {
       kind: 'reserved' | 'extended';
       id: string;

@@ -53,7 +53,7 @@ export interface Provisioning {
   links?: PlannedLink[];
   /** The account was suspended or reinstated while the operation was open. */
   amended?: true;
-  /** Encrypted. They go with the plan, when the operation ends. */
+  /** Encrypted, and deleted with the plan when the operation ends. */
   sealedSecrets?: string;
 }
 
@@ -115,9 +115,10 @@ export type AccountPlan = CreatePlan | ChangePlan | ClosePlan;
 export function claimantOf(plan: Plan): Claimant {
   if (plan.kind === 'close') return {};
   const { override } = plan;
-  // A second try at a sign-up shares the reservation of the first.
+  // Somebody who asks for the mail again shares the reservation of their first verification.
   if (!('account' in plan)) return { accountId: plan.accountId, reservationId: plan.id, override };
-  // Not a new account: an import may give its id to another one meanwhile.
+  // A new account can own nothing yet. Any claims under its id are those of an account that an import has made
+  // meanwhile.
   const isNew = plan.kind === 'create' && !plan.restores;
   return { accountId: isNew ? undefined : plan.account.id, reservationId: plan.reservationId, override };
 }

@@ -14,20 +14,24 @@ export interface Routes {
 /** Asks an entry's `when`. */
 export type Belongs = (entry: ProvisionerEntry, account: Account) => boolean;
 
+/** An account as it is before a write, with its links. */
 export interface Standing {
   account: Account;
   isOpen: boolean;
   links: Link[];
 }
 
-/** The account's link to a provisioner. One that it lacks is as versions 0.1 and 0.2 assumed it. */
+/**
+ * The account's link to a provisioner. If none is stored, as for accounts of versions 0.1 and 0.2, this makes up the
+ * likely one.
+ */
 export function linkTo(
   entry: ProvisionerEntry,
   { account, isOpen, links }: Standing,
   belongs: Belongs,
 ): Link {
   const link = links.find(({ provisioner }) => provisioner === entry.name);
-  // A process of version 0.2 restores an account without a word to its links.
+  // A process of version 0.2 restores an account without updating its links, which then still say that it was deleted.
   const isStale = isOpen && link?.holds === 'remains' && !link.wanted && !entry.when;
   if (link && !isStale) return link;
   if (!isOpen) return newLink(entry.name, 'remains');
@@ -71,7 +75,8 @@ function route(
 
   const isKept = before?.isOpen === true && link.wanted;
   const wanted = !(before?.isOpen && holds === 'unlinked') && belongs(entry, account);
-  // A delete cannot be undone, so it follows the commit. A user that a back-fill is to create is left to that.
+  // The saga makes no call in three cases. The account no longer belongs there: a delete cannot be undone, so it
+  // follows the commit. The provisioner is optional. Or it has no user yet, and a back-fill is to create one.
   if (!wanted || !required || (isKept && !mayHaveUser(holds))) {
     return { link: { name, holds, wanted, later: wanted || isKept } };
   }

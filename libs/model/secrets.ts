@@ -34,7 +34,10 @@ export function unseal(sealed: string, keys: string[]): Secrets | undefined {
   return undefined;
 }
 
-/** A shorter one is hidden only as a whole word, or "pass" would garble every message about a password. */
+/**
+ * A secret shorter than this is hidden only as a whole word. Otherwise "pass" would garble every message about a
+ * password.
+ */
 const SHORTEST_DISTINCT_SECRET = 8;
 
 /** A word, a short phrase or a number may be part of a message by chance. Blanking it would show a reader what it is. */

@@ -9,31 +9,42 @@ export interface ComparedAccount {
   state: 'open' | 'closed' | 'erased';
   account: Account;
   link: Pick<Link, 'holds' | 'ref'> | null;
-  /** A write or a sync is changing it, or has done so since the comparison began. The listing may be older. */
+  /**
+   * A write or a sync is changing the account, or has changed it since the comparison began. The listing may be out of
+   * date.
+   */
   isBusy: boolean;
 }
 
 /** What Dibs knows about a listed user. */
 export interface Evidence {
   user: ListedUser;
-  /** The account that has its ref. */
+  /** The account that has the user's ref. */
   byRef?: ComparedAccount;
-  /** The account that it names, or that its operation was about. */
+  /** The account that the user names, or that the operation which made the user was about. */
   byId?: ComparedAccount;
-  /** The open accounts that own one of its keys. `isProven` if both sides have verified it, or the type is trusted. */
+  /**
+   * The open accounts that own one of the user's keys. `isProven` if both sides have verified that key, or `--match`
+   * trusts its type.
+   */
   byKey: (ComparedAccount & { isProven: boolean })[];
-  /** The operation that made it, or one that takes a key of it, is open or has only just ended. */
+  /**
+   * The operation that made the user is open or has only just ended, or an operation is taking one of the user's keys.
+   */
   isBusy: boolean;
-  /** Dibs has a record that the operation which made it failed. */
+  /** Dibs has a record that the operation which made the user failed. */
   hasFailed: boolean;
-  /** Every key of it was once `byRef`'s. A ref alone proves little after a closure, since a system may give it out again. */
+  /**
+   * `byRef` once owned all of the user's keys. After a closure a ref alone proves little, since a system may give it
+   * out again.
+   */
   hasFormerKeys: boolean;
 }
 
 export interface Verdict {
   /** `unlinked`: a caller has told Dibs to leave the account's user alone. */
   situation: Situation | 'linked' | 'unlinked' | 'passed_over';
-  /** The accounts that the user is or may be of. None of them counts as absent. */
+  /** The accounts that the user belongs to, or may belong to. None of them counts as absent. */
   accounts: ComparedAccount[];
   note?: string;
 }
@@ -94,7 +105,10 @@ function match(candidates: Evidence['byKey']): Verdict {
 
 export const UNPROVEN = 'It shares a key with the account, but not one that both sides have verified.';
 
-/** For an open account that no listed user is or may be of. Without a listing, a linked user is taken to be there. */
+/**
+ * Judges an open account that no listed user may belong to. If there was no listing, a linked user is taken to be
+ * there.
+ */
 export function judgeAccount(
   compared: ComparedAccount,
   subject: Subject,

@@ -3,7 +3,7 @@ import type { ProvisionCall } from '../client/resources.ts';
 import type { Account } from './account.ts';
 import { foundNoUser, inStep, mayHaveUser, needsDelete, type Link } from './link.ts';
 
-/** Three times as long as a call is waited for. */
+/** How long an unanswered call may still land: three times a call's default timeout. */
 const LATE_CALL_MS = 30_000;
 /** Waits double from half a second up to this, as those of a saga's calls do. */
 const MAX_BACKOFF_MS = 40_000;
@@ -20,7 +20,8 @@ function actionFor(link: Link): ProvisionCall['action'] | undefined {
   const { wanted, holds, unsettled } = link;
   if (unsettled?.action === 'undo' || unsettled?.action === 'delete') return unsettled.action;
   if (wanted) return unsettled?.action ?? (mayHaveUser(holds) ? 'update' : 'create');
-  // Only an undo finds a user whose ref was lost, and keeps a create that is still on its way from landing.
+  // The create went unanswered, so Dibs has no ref to delete by. An undo finds the user without one, and stops a create
+  // that is still on its way.
   if (unsettled?.action === 'create') return 'undo';
   return needsDelete(link) ? 'delete' : undefined;
 }
@@ -57,7 +58,10 @@ export function nextSync(link: Link, account: Account, newId: string): Sync | un
   return { call: { action, operationId, ...details }, link: { ...sending, repair }, isFirstTry: !isRetry };
 }
 
-/** A delete does not wait for an update that is in doubt. It is repeated once that update can no longer land. */
+/**
+ * A delete does not wait for an update that went unanswered. Instead, the delete is repeated once that update can no
+ * longer land.
+ */
 const giveUpOnUpdate = (link: Link): Link =>
   link.unsettled?.action === 'update'
     ? { ...link, unsettled: null, doubtMs: Math.max(link.doubtMs ?? 0, LATE_CALL_MS) }
@@ -105,7 +109,10 @@ export function afterAccepted(link: Link, sync: Sync, answer: { ref?: string; mi
   return isCurrent ? lookAgainIfInDoubt({ ...link, holds, ref }) : goOn({ holds, ref, had: call.account });
 }
 
-/** It waits for a person or the next write, unless that write has come already. */
+/**
+ * A refused link waits for an operator or for the account's next write. If that write has come already, it is synced
+ * again now.
+ */
 export function afterRefused(link: Link, sync: Sync, lastError: string): Link {
   const unsettled = sync.call.action === 'undo' ? link.unsettled : null;
   const state = sync.link.revision === link.revision ? 'refused' : 'behind';

@@ -15,7 +15,7 @@ export interface TypedDraft {
   locale?: string;
   /** The caller's own reservation, which the verification presents, and neither extends nor releases. */
   reservation?: string;
-  /** Set if it exists only to mail somebody that they have an account. Nobody is given its id. */
+  /** Set if the verification exists only to mail somebody that they already have an account. Nobody is given its id. */
   reminder?: true;
 }
 
@@ -48,6 +48,9 @@ export interface Verification {
   codeFrom: string;
   /** Its mail has failed, and is being retried. */
   mailDelayed: boolean;
-  /** It does not count against its mailbox's limit, until it is mailed or guessed at. */
+  /**
+   * Its mail failed, so it does not count against the mailbox's limit until the mail is sent or somebody guesses at the
+   * code.
+   */
   refunded: boolean;
 }

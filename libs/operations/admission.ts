@@ -2,12 +2,15 @@ import type { Config } from '../config/config.ts';
 import { refuse, type Refusal } from '../model/outcome.ts';
 import { DEFAULT_WAIT_MS, type WriteRequest } from './request.ts';
 
-/** Those ahead in the queue leave at their own deadlines, so a place comes free at about this request's. */
+/**
+ * A request may queue this long past its deadline. Those ahead of it have earlier deadlines, so a place should come
+ * free by then.
+ */
 const QUEUE_GRACE_MS = 5000;
 
 const OVERLOADED = refuse('service_unavailable', 'Too many writes are waiting. Try again shortly.');
 
-/** Each has places of its own, so that a provisioner that is down holds up only the writes that need it. */
+/** Each lane has places of its own, so that a provisioner that is down holds up only the writes that need it. */
 type Lane = 'provisioned' | 'plain';
 
 /** One request's way in. */
@@ -47,7 +50,8 @@ export class Admission {
         place = entered.size === names.length ? 'held' : 'missed';
         return waited ? 'waited' : 'at_once';
       },
-      // A crowd of racers gets one place in the queue, not one each.
+      // Only the request at the head of its lines may queue, so that a crowd racing for one key takes one place in the
+      // queue.
       whenAdmitted: (lane, work) => this.admit(this.places[lane], request, place === 'held', work),
       end: () => {
         for (const [name, line] of entered) {
@@ -63,7 +67,7 @@ export class Admission {
     const queueEnds = Math.max(request.deadline, Date.now() + DEFAULT_WAIT_MS) + QUEUE_GRACE_MS;
     if (!(await places.enter(queueEnds))) return OVERLOADED;
     try {
-      // Nobody is left to tell, and the retry that is sure to follow would queue behind this.
+      // If the client has hung up, skip the work. Its retry is sure to follow, and would have to queue behind it.
       return request.hasHungUp() ? OVERLOADED : await work();
     } finally {
       places.leave();

@@ -8,11 +8,11 @@ import type { Run } from '../temporal/runs.ts';
 import type { Answer, WriteRequest } from './request.ts';
 import type { Services } from './services.ts';
 
-/** Without a run to wait on, this is how late an answer may be. */
+/** How often to read the operation's row if there is no run to wait on. */
 const POLL_MS = 100;
 /** An operation that is stuck may have many callers waiting, so polls thin out with its age, to this. */
 const SLOWEST_POLL_MS = 1000;
-/** With one, polling only covers for a Temporal that has stopped answering. */
+/** With a run to wait on, polling only covers for a Temporal that has stopped answering. */
 const POLL_BESIDE_RUN_MS = 2000;
 
 const KEY_REUSED = refuse(
@@ -38,7 +38,7 @@ export class Answers {
     this.lastCall = time;
   }
 
-  /** The answer of the request's original, an earlier one with the same Idempotency-Key, if it has one. */
+  /** If an earlier request had the same Idempotency-Key, returns its answer. */
   async ofOriginal(request: WriteRequest): Promise<Answer | undefined> {
     const { idempotency } = request;
     const original =
@@ -48,8 +48,8 @@ export class Answers {
   }
 
   /**
-   * For a record whose COMMIT went unanswered, and so may have happened. A direct write that committed has succeeded.
-   * Anything else is failed first, since only then is an error a true answer.
+   * For an operation whose COMMIT went unanswered, and so may be stored or not. A direct write that was stored has
+   * succeeded. Any other operation is first marked as failed, since only then can Dibs truthfully answer with an error.
    */
   async settle(request: WriteRequest, record: Operation): Promise<Answer> {
     const fail = async (tx: Transaction) => {
@@ -84,7 +84,8 @@ export class Answers {
     }
     if (operation.finishedAt && operation.outcome) return operation.outcome;
 
-    // A run records itself at its first step. With no worker there has been none, and the answer should still link to it.
+    // A run notes its id at its first step. If no worker has run one yet, note it here, so that the 202 can link to the
+    // run.
     if (run && !operation.runId) await noteFirstRun(db, operation.id, run.firstExecutionRunId).catch(ignore);
     return {
       kind: 'unfinished',

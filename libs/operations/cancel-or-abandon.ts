@@ -18,15 +18,15 @@ export const NO_SUCH_OPERATION = refuse('not_found', 'No operation has this id. 
 
 const ALREADY_SUCCEEDED = refuse('conflict', 'The operation has already succeeded.');
 
-/** It goes into an event, which is kept for good. */
+/** The reason goes into an event, which is kept for good. */
 export const abandonReason = z.string().trim().min(1).max(500).refine(isStorable, 'Use plain text');
 
-/** Few enough to leave connections for live writes. */
+/** Few enough to leave database connections for live writes. */
 const ABANDONS_AT_ONCE = 4;
 
 type Sources = Pick<Services, 'db' | 'config' | 'digest' | 'log'> & Partial<Pick<Services, 'temporal'>>;
 
-/** Once this returns the operation, it can no longer succeed: the fence is shut before Temporal is told. */
+/** If this returns the operation, it can no longer succeed: its row is marked as undoing before Temporal is told. */
 export async function cancel(
   { db, temporal, log }: Services,
   id: string,
@@ -43,7 +43,7 @@ export async function cancel(
     const run = await findOpenRun(temporal, operation);
     await (run ? callTemporal(temporal, () => run.cancel()) : startRecovery(temporal, id));
   } catch (error) {
-    // The workflow's next step meets the fence and undoes the rest. If there is no workflow, cleanup does.
+    // The workflow's next step sees the row, and undoes the operation. If there is no workflow, cleanup starts one.
     log.warn({ operationId: id, cause: describeFault(error) }, 'Temporal was not told of a cancellation');
   }
   return operation;

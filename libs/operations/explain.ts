@@ -11,9 +11,9 @@ import { findOperation, findOperationsTaking, findRecentByWorkflowId } from '../
 import { describeOpenRun, urlOfRun } from '../temporal/runs.ts';
 import type { Services } from './services.ts';
 
-/** A healthy run closes within this of its operation's end, which is sooner than a write gives up on it. */
+/** A healthy run closes this soon after its operation has ended. A write waits longer than that for the workflow ID. */
 const CLOSING_MS = 1000;
-/** While Temporal is down, the answer is the database's alone, and this late. */
+/** How long to wait for Temporal. After that, the explanation comes from the database alone. */
 const ASK_TEMPORAL_MS = 2000;
 
 export interface Explanation {
@@ -25,9 +25,9 @@ export interface Explanation {
   holder?: DatedClaim;
   /** The look-alikes that are held, or are being taken. */
   similar: DatedClaim[];
-  /** Those that are in the way. */
+  /** The operations that are in the way. */
   operations: Operation[];
-  /** The one that is taking the key itself. */
+  /** The operation that is taking the key itself. */
   operationId?: string;
   history: FormerOwner[];
   workflowId: string;
@@ -91,7 +91,10 @@ function gave({ state, accountId, outcome }: Operation, claim: DatedClaim): bool
   return claim.state === 'owned' && accountId === claim.accountId;
 }
 
-/** A run that outlives its operation keeps the workflow ID: its start's reply was lost, or its worker was. */
+/**
+ * A run can outlive its operation, if the reply to its start was lost or its worker died. It then still blocks the
+ * workflow ID.
+ */
 async function findStrayRun({ db, temporal }: Sources, workflowId: string): Promise<Operation[]> {
   const client = await temporal();
   const run =

@@ -18,7 +18,10 @@ const WORKFLOWS = {
   verify: { type: 'startVerification', summary: 'Start a verification' },
 } as const;
 
-/** A run that is in the way has most often committed already, so this wait does not count against the caller's. */
+/**
+ * How long to wait for another run with the same workflow ID. Most often it has committed and is about to close, so
+ * this wait is added to the request's own.
+ */
 const PATIENCE_FOR_OPEN_RUN_MS = 3000;
 
 const NOT_STARTED = refuse(
@@ -44,8 +47,8 @@ interface Started {
 }
 
 /**
- * Starts a recorded operation's workflow, once its first key's workflow ID is free. Never throws: without a run, the
- * operation has been failed, or else its fate is for the database to tell.
+ * Starts a recorded operation's workflow, once its first key's workflow ID is free. Never throws. If it returns no run,
+ * the operation's row has the answer, or will have.
  */
 export async function startOperation(
   { db, log, temporal }: Services,
@@ -63,7 +66,7 @@ export async function startOperation(
     return NOT_STARTED;
   });
   if (result.kind === 'started') return result.run;
-  // A start that timed out may have happened. If so, the fence decides between it and this.
+  // A start that timed out may have happened after all. If its first step has run, this leaves the operation to it.
   await db.transaction((tx) => failIfNotBegun(tx, operationId, result)).catch(warn);
   return undefined;
 }

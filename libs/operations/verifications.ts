@@ -29,9 +29,9 @@ export async function decideConfirmation(
 }
 
 /**
- * Mails "You already have an account" if a sign-up was refused for a name that its own address's account has. The answer
- * cannot say so, or a stranger could test which address a name belongs to. Nor can the mail use up `mailsPerHour`, which
- * a stranger can observe, so it has a limit of its own: one an hour.
+ * Mails "You already have an account" to somebody who signs up again with their own username and address. The HTTP
+ * answer cannot say so, or a stranger could test which address a name belongs to. The mail has its own limit of one an
+ * hour, because a stranger could observe `mailsPerHour` being used up.
  */
 export async function remindOwner(
   { db, config, digest, temporal }: Services,

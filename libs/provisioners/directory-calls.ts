@@ -57,7 +57,7 @@ export function directoryProvisioner(name: string, open: (signal: AbortSignal) =
     async list(after, signal) {
       const users = open(signal);
       const page = await nextPage(title, after, (...where) => users.slice(...where));
-      // A caller that has lost its rights may be shown an empty list.
+      // If Dibs has lost its rights there, the system may show it an empty list.
       if (page.users.length === 0) await users.check();
       return { items: page.users.flatMap((user) => users.describe(user) ?? []), next: page.next };
     },
@@ -108,7 +108,7 @@ async function undoCreate(
   // A search may lag behind a write. But the ref alone proves nothing: a restored account has the one of its former user.
   const known = ref === undefined ? undefined : await users.get(ref);
   const tagged = known && users.tagOf(known) === tag ? [known] : await users.findTagged(tag, account);
-  // A caller that has lost its rights may be shown an empty list.
+  // If Dibs has lost its rights there, the system may show it an empty list.
   if (tagged.length === 0) await users.check();
   for (const user of tagged) if (!users.predates?.(user, account.updatedAt)) await users.delete(user);
   return DONE;

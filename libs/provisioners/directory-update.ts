@@ -13,7 +13,10 @@ const memoSchema = z.object({
   passwordStamp: z.string().optional(),
 });
 
-/** A user that somebody else has disabled stays so, unless the account is being reinstated or repaired. */
+/**
+ * Whether an update enables or disables the user. A user that somebody else has disabled stays so, unless the account
+ * is being reinstated or repaired.
+ */
 const setsAccess = ({ account, previous, overwrite }: ProvisionCall) =>
   [account.suspended, previous?.suspended, overwrite].includes(true);
 
@@ -75,7 +78,7 @@ export async function undoUpdate(
   function isToPutBack(change: Change): boolean {
     const subject = mapped.find(({ attribute }) => attribute === change.about);
     if (!subject) return shows(change, change.to) && users.valueOf(user, change) !== before(change);
-    // The flag of an address goes back with that address, and never onto another one.
+    // `emailVerified` is put back together with its address, and never onto another address.
     if (written.some(({ attribute }) => attribute === change.about) && isToPutBack(subject)) return true;
     return shows(subject, before(subject)) && shows(change, change.to);
   }

@@ -6,7 +6,7 @@ import type { Admin } from './keycloak-session.ts';
 import { BadSetUp } from './provisioner.ts';
 import { bodyOf, faultOf } from './request.ts';
 
-/** The first in which every realm has a user profile. */
+/** The first version of Keycloak in which every realm has a user profile. */
 const OLDEST_VERSION = 24;
 
 const profileSchema = z.object({
@@ -30,7 +30,10 @@ const realmSchema = z.object({ registrationEmailAsUsername: z.boolean().nullish(
 const serverSchema = z.object({ systemInfo: z.object({ version: z.string() }) });
 
 export function realmChecks(title: string, admin: Admin, { tag, attributes }: KeycloakSettings) {
-  /** Newer versions tell only the master realm's administrators, and are new enough. */
+  /**
+   * Newer versions of Keycloak show their number only to the master realm's administrators. So no answer means new
+   * enough.
+   */
   async function version(): Promise<void> {
     const { body } = await admin('GET', '/../../serverinfo').catch(() => ({ body: undefined }));
     const major = parseInt(serverSchema.safeParse(body).data?.systemInfo.version ?? '');

@@ -4,7 +4,7 @@ import { BadSetUp, beforeWriting } from './provisioner.ts';
 import { bodyOf, faultOf, isDenied, MAX_PAGE_BYTES, request, type HttpAnswer } from './request.ts';
 
 const grant = z.object({ access_token: z.string() });
-/** Keycloak's own 404 says this. That of a gateway with nothing behind it does not. */
+/** Keycloak's own 404 has this body. A proxy with nothing behind it also answers 404, but without it. */
 const noRealm = z.object({ error: z.string().regex(/realm|resource/i) });
 
 /** Sends one request to a path under the realm's admin API. */
@@ -51,7 +51,7 @@ export function keycloakSession(title: string, { url, realm, clientId, clientSec
     const answer = await request(title, `${url}/admin/${realmPath}${path}`, init, MAX_PAGE_BYTES);
     if (!isDenied(answer)) return answer;
 
-    // It has expired, or is older than the role.
+    // The token has expired, or was issued before the client got its role.
     token = undefined;
     if (!isFresh) return admin(signal, method, path, body);
     if (answer.status === 401) return answer;

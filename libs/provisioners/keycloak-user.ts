@@ -25,7 +25,7 @@ export function valueAt(user: KeycloakUser, attribute: string): Value | undefine
   return value === '' ? undefined : value;
 }
 
-/** The flag goes with every new address: Keycloak would keep the old address's. */
+/** Sends `emailVerified` with every new address, or Keycloak would keep the flag of the old one. */
 export function withVerified(
   map: AttributeMap,
   before: Account | undefined,

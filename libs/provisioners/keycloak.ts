@@ -81,7 +81,7 @@ function realmUsers(
   /** Only this route says why a password is refused in every version, and ends a demand to choose a new one. */
   async function setPassword(user: KeycloakUser, password: string, write: Write): Promise<Provisioned> {
     const answer = await admin('PUT', `${pathOf(user.id)}/reset-password`, credential(password));
-    // The password that it has in its history may be the one that an earlier try set.
+    // If Keycloak refuses the password as used before, an earlier try of this very call may have set it.
     const isSet = isUsedPassword(answer.body) && (await passwordStamp(user)) !== write.passwordStamp;
     return isSet ? DONE : outcomeOf(answer, []);
   }
@@ -152,7 +152,7 @@ function realmUsers(
       const written = await put(user, changes);
       if (written.kind === 'refused' || write.password === undefined) return written;
       if (changes.length === 0) return setPassword(user, write.password, write);
-      // A password cannot be taken back, so it comes last. If it is refused, the attributes are.
+      // A password cannot be taken back, so it is set last. If Keycloak refuses it, the attributes are put back.
       const outcome = await afterWriting(setPassword(user, write.password, write));
       const former = changes.map((one) => ({ ...one, to: valueAt(user, one.attribute) }));
       if (outcome.kind === 'refused') await afterWriting(put(user, former));
@@ -160,7 +160,8 @@ function realmUsers(
     },
 
     async delete(user) {
-      // A read-only LDAP server keeps its user, whom Keycloak then imports anew. Disabling first shows that Dibs can.
+      // A read-only LDAP server keeps its user, and Keycloak then imports it anew, so Dibs must disable it. Try that
+      // first, to know that it works.
       if (user.federationLink) await setEnabled(user, false);
       const answer = await admin('DELETE', pathOf(user.id));
       if (!answer.ok && answer.status !== 404) throw faultOf(title, answer);

@@ -23,7 +23,7 @@ const placeSchema = z.object({
   cursor: z.string().optional(),
   /** Digests of some users of the last page that counted, from its first to its last. */
   marks: z.array(z.string()),
-  /** How far that page moved the offset. A step back is as long. */
+  /** How far that page moved the offset. The listing steps back by as much. */
   step: z.int().min(1),
 });
 type Place = z.output<typeof placeSchema>;

@@ -21,7 +21,7 @@ export function readBack(
   const found = new Map<string, Value | null>();
   const give = (source: string, value: Value | null) => {
     const known = found.get(source) ?? null;
-    // Of two attributes with one source, the first that can be such a key counts.
+    // If two attributes have the same source, the first whose value is a valid key counts.
     const isBetter =
       known === null || (value !== null && value !== known && !fits(source, known) && fits(source, value));
     if (isBetter) found.set(source, value);
@@ -33,7 +33,7 @@ export function readBack(
     if (value === null || sources.length === 1) {
       for (const source of sources) give(source, value);
     } else if (sources.every(typeOf)) {
-      // It came from the first source that had a value, so those before that one have none.
+      // The value came from the first source that had one, so the sources before that one have none.
       const index = Math.max(
         0,
         sources.findIndex((source) => fits(source, value)),

@@ -55,7 +55,7 @@ export function neverConnected(error: unknown): boolean {
   return code === 'UND_ERR_CONNECT_TIMEOUT' || FAILED_HANDSHAKE.test(code) || neverConnected(error.cause);
 }
 
-/** For a status that is neither a success nor a refusal. Any 5xx but 503 may come after the work, or from a gateway. */
+/** For a status that is neither a success nor a refusal. Any 5xx but 503 may come after the work, or from a proxy. */
 export function faultOf(title: string, { status, headers }: HttpAnswer, advice?: string): CallFault {
   const signs = { status, retryAfterMs: readRetryAfter(headers) };
   const pause = signs.retryAfterMs
@@ -65,7 +65,7 @@ export function faultOf(title: string, { status, headers }: HttpAnswer, advice?:
   return new (status < 500 || status === 503 ? NoEffect : CallFault)(message, signs);
 }
 
-/** It is a number of seconds, or a time by the system's own clock. */
+/** Retry-After is a number of seconds, or a date, which is compared with the system's own clock. */
 function readRetryAfter(headers: Headers): number | undefined {
   const given = headers.get('retry-after') ?? '';
   const now = Date.parse(headers.get('date') ?? '') || Date.now();

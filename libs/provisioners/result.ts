@@ -33,7 +33,8 @@ export function readRefusal(result: unknown): Violation[] {
 export function presentable(errors: Violation[], secrets: Secrets = {}): Violation[] {
   const safe = (text: string, otherwise: string) =>
     (redact(text, secrets) ?? otherwise).slice(0, MAX_TEXT_LENGTH).toWellFormed().replaceAll('\0', '');
-  // Texts are looked up by the code, and changing it would show a reader what the password is.
+  // A `code` or `field` is left as it is unless it quotes a long secret. Forms look up texts by code, and a blanked
+  // "weak" would reveal the password "weak".
   const isQuotedIn = (text: string) =>
     Object.values(secrets).some((secret) => secret.length > LONGEST_WORD && text.includes(secret));
   const safeName = (text: string, otherwise: string) =>

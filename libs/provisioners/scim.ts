@@ -27,7 +27,7 @@ const PATCH_SCHEMA = 'urn:ietf:params:scim:api:messages:2.0:PatchOp';
 const NO_PATCH = [405, 501];
 /** Services round their times to the second. */
 const TIME_SLACK_MS = 2000;
-/** Older than SCIM, so a placeholder of a service that keeps no times. */
+/** A time before this is older than SCIM, and so is the placeholder of a service that keeps no times. */
 const EARLIEST_TIME = Date.parse('2000-01-01');
 
 const text = z.string().nullish();
@@ -46,12 +46,12 @@ const listSchema = z.object({
   Resources: z.array(userSchema).nullish(),
   nextCursor: text,
 });
-/** A SCIM service's own 404 says this. That of a gateway with nothing behind it does not. */
+/** A SCIM service's own 404 has this body. A proxy with nothing behind it also answers 404, but without it. */
 const errorSchema = z.object({ schemas: z.array(z.string().includes('scim')).min(1) });
 
 const pathOf = (id: string) => `/Users/${encodeURIComponent(id)}`;
 const isInactive = (user: User) => String(user.active).toLowerCase() === 'false';
-/** What Dibs renames a user to that the service keeps after a DELETE. Slack allows 21 characters. */
+/** The name that Dibs gives a user whom the service keeps after a DELETE. Slack allows 21 characters. */
 const tombstoneOf = ({ id }: User) => `deleted-${hash('sha256', id).slice(0, 12)}`;
 
 /** The users of any SCIM 2.0 service. The tag is their `externalId`. */
@@ -149,7 +149,7 @@ function serviceUsers(
       await findTagged(randomUUID());
     },
 
-    /** Compares two spans and no two times, since the service's clock may be wrong. */
+    /** Compares the user's age with the operation's, and not two times, since the service's clock may be wrong. */
     predates({ meta }, time) {
       const [created, modified] = [Date.parse(String(meta?.created)), Date.parse(String(meta?.lastModified))];
       return (

@@ -7,7 +7,7 @@ export interface Rule {
   source: string;
   /** None for a source that is dropped. */
   targets: Target[];
-  /** The user gave it, so a file that lacks its source is a mistake. */
+  /** The option that the user gave this rule with. A file that lacks the source of such a rule is a mistake. */
   option?: '--map' | '--drop';
   /** Mends a value, or leaves it to `data` by returning nothing. */
   tidy?: (text: string) => string | undefined;
@@ -20,11 +20,14 @@ export interface Column {
   targets: Target[];
   rule: Rule | undefined;
   inner: { path: string[]; rule: Rule }[];
-  /** Its name says that it is the creation date. It is data as well, and only that if it cannot be read as one. */
+  /**
+   * The column's name suggests a creation date. It is always kept as data, and is also used as the date if it can be
+   * read as one.
+   */
   mayBeCreatedAt: boolean;
 }
 
-/** JSON may have other names in every record. */
+/** Bounds memory, since a JSON file may have other names in every record. */
 const MAX_REMEMBERED = 10_000;
 
 /** Matches the names in a file to the parts of an account. */
@@ -99,7 +102,7 @@ export class Columns {
     const target = this.targets.ofColumn(name);
     if (!target || (target.to !== 'data' && target.to !== 'others' && this.#isMapped(target.field)))
       return [];
-    // Many people share a name, and no identity product minds.
+    // Identity products let people share a name, so a product's name column does not become a key.
     const isPersonsName =
       this.product?.label && 'type' in target && this.keyTypes.get(target.type)?.kind === 'name';
     return isPersonsName ? [] : [target];

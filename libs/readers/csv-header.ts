@@ -10,7 +10,7 @@ export const DELIMITERS = [',', ';', '\t', '|'];
 /** How far down the header is looked for. Titles and notes above a table take a few lines. */
 const SAMPLE_RECORDS = 50;
 
-/** In a single column nothing but its place tells a title from a value. */
+/** In a file of one column, only its position tells a title from a value. */
 const MAX_TITLE_LINES = 3;
 
 /** Text in which people keep users too. No header row would make a table of it. */
@@ -144,7 +144,7 @@ function isTitleOf(one: Candidate, other: Candidate): boolean {
   return other.matches > one.matches || filled(one.record) === 1;
 }
 
-/** Then the candidate is a row with a value such as `email`, in a table whose own header names no key. */
+/** True if the candidate is really a row with a value such as `email`, in a table whose own header names no key. */
 function hasTableAbove(candidate: Candidate): boolean {
   const { record, matches } = candidate;
   const asWide = above(candidate).filter((other) => filled(other) >= filled(record));

@@ -155,7 +155,8 @@ function misfitOf({ names, maxCells, delimiter }: Header, record: CsvRecord): Re
     return malformed(`${counts} Put quotes around a cell that contains ${excerpt(delimiter)}.`);
   }
 
-  // Two stray quotes make valid CSV of several rows. With two columns, an address would look the same.
+  // Two stray quotes can join several rows into one valid record. With only two columns, a postal address of several
+  // lines looks the same.
   if (lastLine === line || names.length < 3) return undefined;
   const lines = cells.join(delimiter).split('\n');
   if (lines.some((text) => text.split(delimiter).length !== cells.length)) return undefined;

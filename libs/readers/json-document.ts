@@ -77,7 +77,7 @@ export function* documentRecords(text: Text, records?: string): Generator<JsonRe
     } else if (token.path.length < depth) {
       depth = undefined;
     } else if (token.path.length > depth || token.token !== TokenType.COMMA) {
-      // Records that share a line are counted on from it, so that each has a number of its own.
+      // Several records on one line get consecutive numbers, so that each has a number of its own.
       if (bytes === 0) line = Math.max(token.line, line + 1);
       const written = token.token === TokenType.STRING ? JSON.stringify(token.value) : String(token.value);
       bytes += Buffer.byteLength(written);

@@ -10,7 +10,7 @@ import { excerpt, UnreadableFile } from './unreadable.ts';
 
 export interface JsonFile {
   records(): Iterable<JsonRecord>;
-  /** The list that was chosen unasked. */
+  /** The list of records that Dibs chose, if the user named none. */
   list?: string;
 }
 

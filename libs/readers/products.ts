@@ -5,7 +5,10 @@ import { readDate } from './values.ts';
 export interface Product {
   /** For the notice. Dibs's own export needs none. */
   label?: string;
-  /** Each is unmistakable: the fields that a record has, in any spelling, and what their values look like. */
+  /**
+   * Any one of these identifies the product: the fields that a record has, in any spelling, and what their values look
+   * like.
+   */
   marks: Record<string, RegExp>[];
   /** As `--map`, with a space between targets. `email`, `phone` and `username` stand for the types of those kinds. */
   map: Record<string, string>;

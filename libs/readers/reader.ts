@@ -29,7 +29,7 @@ export interface ReadOptions {
 }
 
 export interface Table {
-  /** With the skipped ones. */
+  /** How many records the file has, the skipped ones included. */
   rowCount: number;
   /** How many records are no users, such as deleted ones. `rows` leaves them out. */
   skipped: number;

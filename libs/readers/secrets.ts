@@ -43,7 +43,7 @@ const wordsOf = (name: string) =>
     .trim();
 
 const verdicts = new Map<string, boolean>();
-/** JSON may have other names in every record. */
+/** Bounds memory, since a JSON file may have other names in every record. */
 const MAX_VERDICTS = 10_000;
 /** Only a name's end decides, so this bounds the search in a very long one. */
 const NAME_END_CHARACTERS = 100;
@@ -87,7 +87,7 @@ export interface Sieve {
 
 /** The value without its secrets, at any depth. It is the very same value if it has none, and `undefined` if it is one. */
 export function withoutSecrets(value: unknown, name: string, path: string, sieve: Sieve, depth = 0): unknown {
-  // What is deeper is refused later.
+  // A deeper value is not searched, because its row is refused later.
   if (depth > MAX_DEPTH) return value;
   const keep = () => {
     sieve.onKept(path, value);

@@ -3,7 +3,7 @@ import { isSecretName } from './secrets.ts';
 import { foldName, type KeyShapes } from './targets.ts';
 import { excerpt } from './unreadable.ts';
 
-/** JSON may have other names in every record. */
+/** Bounds memory, since a JSON file may have other names in every record. */
 const MAX_NAMES = 1000;
 const NAMES_SHOWN = 40;
 
@@ -26,7 +26,7 @@ export class Survey {
     dropped: new Set<string>(),
     secret: new Set<string>(),
   };
-  /** For each field of data, by how many its addresses that are no key outnumber its other values. */
+  /** For each field of data: how many of its values are addresses that are no key, less how many are not. */
   readonly #strays = new Map<string, number>();
   /** The folded sources of the rules that have matched something. */
   readonly matched = new Set<string>();
@@ -121,7 +121,10 @@ export class Survey {
     return `Warning: where ${excerpt(name)} cannot be read, the account is dated today. ${cause}`;
   }
 
-  /** Only the user can say that a file's word is as good as a mailed code. */
+  /**
+   * Points out columns such as `email_verified`. Only the user can decide that a file's flag is as good as a mailed
+   * code.
+   */
   #aboutFlags(): string[] {
     return this.data.flatMap((name) => {
       const subject = /^(?:is)?(.*?)(?:verified|confirmed)(?:at)?$/.exec(foldName(name))?.[1];

@@ -17,6 +17,7 @@ interface Judgement extends Omit<ReadDraft, 'errors'> {
   broken: Violation[];
 }
 
+/** Everything that stands in a request's way. */
 export interface Assessment extends Judgement {
   /** What others hold. */
   conflicts: Violation[];
@@ -24,7 +25,7 @@ export interface Assessment extends Judgement {
   onlyBusy: boolean;
 }
 
-/** Each request sifts the rows of all the others. */
+/** Requests that share a read all get the same rows, and each searches through them. This bounds that work. */
 const MAX_REQUESTS_PER_READ = 32;
 
 const RULE_OVERRIDES = ['not_allowed', 'not_listed'] as const;
@@ -43,7 +44,8 @@ export class Checker {
     private readonly config: Config,
   ) {
     this.lists = new Lists(sql);
-    // Requests that arrive together share one statement. It starts after the last has asked, so none reads stale claims.
+    // Requests that arrive together share one statement. It is sent after the last of them has asked, so none gets
+    // stale claims.
     this.rivals = new DataLoader(
       async (asked) => {
         try {
@@ -51,7 +53,8 @@ export class Checker {
           return asked.map(() => claims);
         } catch (error) {
           if (!(error instanceof UnstorableText)) throw error;
-          // One request is to blame, and the others must not be refused with it.
+          // One request has text that the database cannot store. Read for each request alone, so that only that one is
+          // refused.
           return Promise.all(
             asked.map((keys) => findRivalClaims(sql, keys).catch((own: unknown) => own as Error)),
           );
@@ -78,7 +81,7 @@ export class Checker {
     };
   }
 
-  /** Holds the request against the rules alone, whoever has its keys. */
+  /** Checks the request against the rules, without looking at who has its keys. */
   async judge(draft: Draft): Promise<Judgement> {
     const { errors, ...read } = readDraft(this.config.keys, draft);
     const { config, lists } = this;
@@ -110,7 +113,10 @@ export class Checker {
     );
   }
 
-  /** An account holds a key under one type, so its own key is taken for the others of that set. */
+  /**
+   * An account can hold a key under only one type. So its `email` counts as taken if it asks for the same address as a
+   * `backupEmail` of that set.
+   */
   private findHeldTwice({ keys, wanted }: Judgement): WantedKey[] {
     const types = [...this.config.keys.values()];
     return wanted.filter((key) =>

@@ -8,7 +8,10 @@ import type { GivingUp, Plan } from '../model/plan.ts';
 import type { Assessment } from './checker.ts';
 import type { Draft } from './draft.ts';
 
-/** The answer, if no work is needed to know it. Otherwise the plan, and the operations in flight that are in its way. */
+/**
+ * The answer, if no work is needed to know it. Otherwise the plan, with the conflicts (`busy`) that other operations
+ * may yet clear.
+ */
 export type Decision =
   | Outcome
   | { kind: 'planned'; plan: Plan; busy: Violation[] }

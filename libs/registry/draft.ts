@@ -25,7 +25,7 @@ export interface Draft {
   restores?: boolean;
   /** The verification whose code was given, and the type of the key that this proves. No request body can set it. */
   proof?: { verificationId: string; type: string };
-  /** Set for a stranger, who must not learn who holds a key that is not public. Those are then not even looked up. */
+  /** Set for a stranger, who must not learn whether a private key is taken. Private keys are then not even looked up. */
   publicOnly?: boolean;
 }
 
@@ -35,7 +35,7 @@ export interface ReadDraft {
   keys: Account['keys'];
   /** The request's valid keys. */
   given: ReadKey[];
-  /** Those of them that the account does not have already, exactly so. */
+  /** The given keys that are new to the account, respelled, or newly verified. */
   changed: ReadKey[];
   /** The keys to take, in order: those that change, and those that move or are restored. */
   wanted: WantedKey[];

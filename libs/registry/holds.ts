@@ -52,7 +52,7 @@ export async function findOwnConfirmation(sql: Sql, key: WantedKey, earlier: str
   for (const { id } of claim ? await findSignUps(sql, earlier) : []) {
     const operation = await findConfirmation(sql, id);
     if (operation && operation.id === claim?.operationId) return { id, isFinished: false };
-    // Only a key from the sign-up itself: the id must not show what the account has called itself since.
+    // Match only the keys of the sign-up itself. Its id must not reveal what the account has been renamed to since.
     const account = operation?.outcome?.kind === 'created' ? operation.outcome.account : undefined;
     const isOwned = claim?.state === 'owned' && claim.accountId === account?.id;
     if (isOwned && findHeld(account.keys, key.type, key.key)) return { id, isFinished: true };

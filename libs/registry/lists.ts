@@ -28,7 +28,10 @@ export class Lists {
       .find(Boolean);
   }
 
-  /** One read of a list at a time, however fast it is edited. Any that begins during the wait is new enough. */
+  /**
+   * Loads a list once at a time, however fast it is edited. If another request began a load while this one waited, that
+   * load is new enough.
+   */
   private async formsSince(revision: string, list: string, matching: Matching): Promise<EntriesByForm> {
     const id = `${list} ${matching.id}`;
     const known = this.loaded.get(id);

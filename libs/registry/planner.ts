@@ -123,7 +123,7 @@ export class Planner {
     });
   }
 
-  /** With the given keys, or else with those that it had at its closure and still retains. */
+  /** Reopens a closed account with the given keys, or else with the keys that it had at its closure and still retains. */
   async restore(id: string, draft: Partial<Omit<Write, 'scope'>>, expected?: Expected): Promise<Decision> {
     const unlisted = refuseUnlisted(this.config, draft);
     if (unlisted) return unlisted;
@@ -131,7 +131,8 @@ export class Planner {
     if (!found) return NO_SUCH_ACCOUNT;
     if (found.state !== 'closed') return found.state === 'erased' ? ERASED : NOT_CLOSED;
     if (expected && !expected.includes(found.account.version)) return STALE;
-    // Until its closure has finished it retains nothing, and would seem to have no keys.
+    // While its closure is unfinished, the account retains nothing yet and would seem to have no keys. So the restore
+    // waits.
     const closing = await findUnfinishedOf(this.sql, id);
 
     const retained = Object.entries(await findKeysAtClosure(this.sql, id)).filter(

@@ -15,7 +15,7 @@ import type { Assessment } from './checker.ts';
 
 const NO_KEY = 'Set DIBS_SECRETS_KEY, such as to the output of: openssl rand -base64 32';
 
-/** Run at start, so that it is not a user's sign-up that finds the key missing. */
+/** Checked at start, so that a missing DIBS_SECRETS_KEY is not first noticed by somebody who signs up. */
 export function assertSecretsKey({ provision }: Config, keys: string[]): void {
   if (keys.length === 0 && provision.some(({ secrets }) => secrets.length > 0)) {
     throw new Fault(`A provisioner takes secrets, which Dibs encrypts while it holds them. ${NO_KEY}`);
@@ -35,7 +35,7 @@ export const belongs: Belongs = ({ name, when }, account) => {
   }
 };
 
-/** For taking access away, which a broken `when` must not stop. */
+/** Like `belongs`, but true if `when` throws. A broken `when` must not stop a suspension or a closure. */
 export const mayBelong: Belongs = (entry, account) => {
   try {
     return belongs(entry, account);
@@ -92,7 +92,7 @@ export async function planProvisioning(
   { account, before, secrets = {}, refs = {} }: Write,
   assessment: Assessment,
 ): Promise<Provisioning> {
-  // `when` may take a valid account for granted.
+  // `when` is only ever given a valid account.
   if (assessment.broken.length > 0) return {};
   const hasSecrets = Object.keys(secrets).length > 0;
   const { provisioners, links } = routeWrite(

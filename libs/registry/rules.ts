@@ -52,14 +52,14 @@ export async function checkRules(context: Context, draft: Draft, read: ReadDraft
   const results = config.rules.flatMap((rule, index): Promise<Violation[]>[] => {
     if (typeof rule === 'function') {
       const checked = checkCustomRule(rule, `rules.${index}`, subject, config.limits.ruleTimeout);
-      // It may well trip over those, whose refusal is then the true answer.
+      // A rule may throw on a key that cannot be read. That key's own error is then the better answer.
       return [read.errors.length > 0 ? checked.catch(() => []) : checked];
     }
     if (publicOnly && revealsPrivateKey(rule, config)) return [];
     if (rule.keyType === undefined)
       return [checkListRule(rule, context, subject, previous && subjectOf(previous))];
 
-    // It binds each key of its type, and of the types that share that one's set.
+    // A list rule applies to each key of its type, and of the types that share that type's set.
     const bound = flattenKeys(read.keys).filter(({ type }) =>
       [type, config.keys.get(type)?.set].includes(rule.keyType),
     );
@@ -117,7 +117,8 @@ async function checkListRule(
   const type = keyType === undefined ? undefined : config.keys.get(keyType);
   const passes = async (text: string) => Boolean(await findEntry(lists, rule, type, text)) === mustBeIn;
   if (await passes(String(value))) return [];
-  // A new spelling may look like an entry that the old one did not. Otherwise the owner keeps what it had.
+  // An owner whose key already broke this rule may respell it. But a new spelling must not break a rule that the old
+  // one kept.
   const respelled = type && subject.normalized[type.name] === before?.normalized[type.name];
   if (respelled && typeof was === 'string' && !(await passes(was))) return [];
 

@@ -1,5 +1,5 @@
-// Verifications for the same details share one code, so that any of a person's mails will do. A guess is still compared with
-// one code and counted against one verification, so nobody gains a guess, or can use up another's.
+// Verifications for the same details share one code, so that a person can use any of their mails. Each guess is still
+// compared with one code and counted against one verification, so nobody gains guesses or can use up another's.
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.ts';
 import type { Operation } from '../model/operation.ts';

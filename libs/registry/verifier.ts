@@ -67,7 +67,7 @@ export class Verifier {
     const others = wanted.filter(
       (key) => key !== email.wanted && (!publicOnly || config.keys.get(key.set)?.public),
     );
-    // What the account's own claims stand in the way of is out of everybody else's reach already.
+    // A key that the account's own claims already block for everybody else needs no hold.
     const claims = previous ? await findRivalClaims(db, others) : [];
     const own = claims.filter((claim) => claim.accountId === accountId);
     // A confirmation can present only one reservation, so the caller's own must hold whatever is to be held.
@@ -80,7 +80,8 @@ export class Verifier {
       emailScope: email.wanted.scope,
       accountId,
     };
-    // Whoever asks again shares the hold of their first try. That one stands, or a stranger could end it by asking.
+    // Somebody who asks again shares the hold of their first verification. That one stays open, or a stranger could end
+    // it just by asking.
     const reservation = conflicts.length > 0 ? await findEarlierHold(db, verification, keys) : undefined;
     const reservationId = reservation ?? randomUUID();
     return refuseOrPlan(reservation ? await this.checker.check({ ...draft, reservation }) : assessment, {
@@ -106,7 +107,8 @@ export class Verifier {
     const operation =
       (await findConfirmation(db, verification.id)) ?? (await findConfirmedElsewhere(db, verification));
     if (!operation) return decision;
-    // This request's own repeat may have begun it meanwhile. `Writes` then gives that one's answer.
+    // A repeat of this very request may have begun that operation. `Writes` then finds it by the Idempotency-Key, and
+    // gives its answer.
     const isOwn = idempotency && (await findByIdempotencyKey(db, idempotency.key));
     return isOwn ? BEING_CONFIRMED : { kind: 'begun', operation };
   }
@@ -121,7 +123,7 @@ export class Verifier {
     const proven = {
       keys: { ...draft.keys, ...keys },
       data: draft.data,
-      // It never moves an account.
+      // A confirmation never moves an account out of its scope.
       scope: draft.scope ?? undefined,
       secrets,
       reservation: reservationId ?? draft.reservation,

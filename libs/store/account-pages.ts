@@ -5,7 +5,7 @@ import type { Sql, Transaction } from './database.ts';
 /** A page is built in memory, several times over, and an imported account may have a megabyte of data. */
 export const MAX_PAGE_BYTES = 4 * 1024 * 1024;
 
-/** It is unassigned, so no key has it, and it sorts after every character that a key can have. */
+/** Unicode will never assign this character, so no key has it, and it sorts after every character that a key can have. */
 const LAST_CHARACTER = '\u{10ffff}';
 
 export interface AccountFilter {
@@ -23,7 +23,8 @@ export interface AccountPage {
 /** Finds the account after `page.cursor` in one index. Its own values are numbered from $3. */
 function selectNext({ scope, keys }: AccountFilter): [query: string, ...values: unknown[]] {
   if (keys) {
-    // An account with several such keys is listed at the first. `key || ''` makes the planner find them by account.
+    // An account with several matching keys is listed once, at its first. `key || ''` makes PostgreSQL look those up by
+    // account, not by key.
     const query = `SELECT account_id, key FROM claims AS found
       WHERE type = $3 AND scope = $4 AND key >= $5 AND key < $6 AND key > page.cursor AND state = 'owned'
         AND (SELECT state = 'open' AND ($7::text IS NULL OR scope = $7) FROM accounts WHERE id = found.account_id)
@@ -51,7 +52,8 @@ export async function listAccounts(
   filter: AccountFilter = {},
 ): Promise<AccountPage> {
   const [next, ...values] = selectNext(filter);
-  // It takes one account at a time, and stops at the first that no longer fits. That one shows that there is more.
+  // The query takes one account at a time, up to the first that no longer fits. That extra row shows that there is a
+  // next page.
   const rows = await sql.query<AccountRow & { cursor: string; fits: boolean }>(
     `WITH RECURSIVE page (account_id, cursor, count, bytes, fits) AS (
        SELECT '' COLLATE "C", $1::text COLLATE "C", 0, 0, true

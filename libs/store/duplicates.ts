@@ -22,17 +22,20 @@ const DUPLICATE = 'id, type AS set, account_id AS "accountId", similar_to AS "si
 const SCANNED_CLAIM = `type AS set, scope, key, account_id AS "accountId", likeness, extract(epoch FROM since)::float * 1000 AS since,
   (SELECT seq::float FROM accounts WHERE id = account_id) AS seq`;
 
-/** Bounds the work for a key with countless aliases. It exceeds a batch, which could otherwise hide all older keys. */
+/**
+ * Bounds the work for a key with countless look-alikes. It is larger than a batch, whose own keys could otherwise hide
+ * all older ones.
+ */
 const LOOK_ALIKES_READ = 2000;
 
-/** Few keys have a look-alike, and ruling out this many at once takes half as long as one by one. */
+/** Few keys have a look-alike, and ruling out this many forms at once takes half as long as one by one. */
 const FORMS_PER_PROBE = 20;
 
 export function duplicateEvent(type: NewEvent['type'], { id, set, ...pair }: Duplicate): NewEvent {
   return { type, data: { ...pair, duplicateId: id, keyTypes: [set] } };
 }
 
-/** Two scans at once would each miss the keys that the other has not committed, as an import's scan has not. */
+/** Lets one scan or import run at a time. Two at once would each miss the keys that the other has not committed yet. */
 export async function lockScan(tx: Transaction): Promise<void> {
   await tx.query(`SELECT pg_advisory_xact_lock(hashtext('dibs.duplicates'), 0)`);
 }
@@ -104,7 +107,7 @@ export async function openCases(tx: Transaction, pairs: Pair[]): Promise<number>
   return marked.length;
 }
 
-/** Keeps the keys from being given up before the commit, which would leave a case that no longer holds. */
+/** Locks and returns the keys that their accounts still own, so that none is given up before its case has committed. */
 async function lockStillOwned(tx: Transaction, keys: ScannedClaim[]): Promise<Set<ScannedClaim | undefined>> {
   const rows = await tx.query<{ index: number }>(
     `SELECT place::int - 1 AS index
@@ -146,8 +149,9 @@ const ARE_UNLIKE = `NOT EXISTS (
 export const HAS_LAPSED = `duplicates.state = 'open' AND ${ARE_UNLIKE}`;
 
 /**
- * Call it once the account has given keys up. In a large group the others may have been paired with this account alone,
- * so the next scan looks at their keys again. Waiting for a key that another write has locked could deadlock.
+ * Deletes the cases that no longer hold after an account has given up keys. In a large group of look-alikes the others
+ * were paired only with this account, so their keys are marked for another scan. Locked keys are skipped, since waiting
+ * for them could deadlock.
  */
 export async function dropLapsedDuplicates(tx: Transaction, accountId: string): Promise<void> {
   await tx.query(

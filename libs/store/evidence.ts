@@ -4,7 +4,7 @@ import type { ComparedAccount } from '../model/situations.ts';
 import { SELECT_ACCOUNTS, toStoredAccount, type AccountRow } from './accounts.ts';
 import type { Sql } from './database.ts';
 
-/** By each text in `wanted` that meets `where`. An open account comes before a closed one. */
+/** Maps each text in `wanted` to the account that meets `where`. An open account is preferred to a closed one. */
 async function findCompared(
   sql: Sql,
   { provisioner, createdAt }: Comparison,
@@ -41,7 +41,10 @@ export const findByIds = (
   ids: string[],
 ): Promise<Map<string, ComparedAccount>> => findCompared(sql, comparison, ids, 'id = wanted');
 
-/** Of the next open accounts, those that no listed user is or may be of. `last` is null once there are no more. */
+/**
+ * Reads the next page of open accounts, and returns those that no listed user may belong to. `last` is null after the
+ * last page.
+ */
 export async function findUnseenAccounts(sql: Sql, id: string, afterSeq: string, limit: number) {
   const [row] = await sql.query<{ last: string | null; ids: string[] | null }>(
     `SELECT max(seq) AS last, array_agg(id) FILTER (
@@ -61,7 +64,10 @@ export interface Origin {
 
 const OPERATION_ID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 
-/** One for each user, in their order. A user that names no operation is judged by those that were about its account. */
+/**
+ * Returns an origin for each user, in their order. If a user names no operation, the operations on its account are used
+ * instead.
+ */
 export function findOrigins(
   sql: Sql,
   since: Date,

@@ -21,8 +21,9 @@ export async function doubtCalls(sql: Sql, operationId: string): Promise<void> {
 }
 
 /**
- * Once for each failover, skips the event ids that the old primary may have given out, and doubts the calls of every
- * unfinished operation. A skip can be lost in the next failover, so it skips once for each timeline that has passed.
+ * Does two things once for each failover: skips the event ids that the old primary may have given out, and doubts the
+ * calls of every unfinished operation. The next failover can lose a skip, so it skips once for each timeline that has
+ * passed.
  */
 export async function noticeFailover(sql: Sql): Promise<void> {
   await sql.query(
@@ -36,7 +37,7 @@ export async function noticeFailover(sql: Sql): Promise<void> {
   );
 }
 
-/** Those that have been noticed. */
+/** How many failovers Dibs has noticed. */
 export async function countFailovers(sql: Sql): Promise<number> {
   return (await sql.query<{ count: number }>('SELECT count FROM failovers', []))[0]?.count ?? 0;
 }

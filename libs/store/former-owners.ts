@@ -10,7 +10,7 @@ export interface FormerOwner {
   to: Date;
 }
 
-/** A name that has changed hands more often than this is asked about for its latest owners. */
+/** Of a key that has changed hands more often than this, only the latest owners are shown. */
 const MAX_FORMER_OWNERS = 100;
 
 /** Call it while the account still owns the claims. */

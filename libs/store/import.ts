@@ -29,8 +29,8 @@ export async function beginImport(session: Session): Promise<void> {
 }
 
 /**
- * A suspended import loses its locks, as a frozen service does. The second limit, which PostgreSQL has from version 17,
- * covers one that stopped in the middle of a message, and so does not count as idle.
+ * Makes an import that is paused, as by Ctrl-Z, lose its locks. The second limit needs PostgreSQL 17, and covers a
+ * process that stopped in the middle of a message, which does not count as idle.
  */
 async function limitStalls(session: Session): Promise<void> {
   await session.query(`SET idle_in_transaction_session_timeout = ${IDLE_TRANSACTION_TIMEOUT_MS}`);
@@ -154,7 +154,10 @@ export async function insertAccounts(tx: Transaction, rows: Candidate[]): Promis
   );
 }
 
-/** Fails with `LostRace` if an account has changed since it was looked up. A request that planned before then fails. */
+/**
+ * Fails with `LostRace` if an account has changed since it was looked up. It raises each version, so that a request
+ * which was planned before cannot commit.
+ */
 export async function extendAccounts(tx: Transaction, rows: Addition[]): Promise<void> {
   const raised = await tx.query(
     `UPDATE accounts SET version = version + 1, updated_at = now(), refs = coalesce(given_refs || refs, given_refs, refs)
@@ -198,7 +201,10 @@ export async function insertClaims(
   );
 }
 
-/** Until autovacuum came round, the service would plan its queries for the tables as they were. A small sample does. */
+/**
+ * Without this, the service would plan its queries for the tables as they were before the import. A small sample is
+ * enough.
+ */
 export async function refreshStatistics(sql: Session): Promise<void> {
   await sql.query('SET default_statistics_target = 10');
   await sql.query('ANALYZE (SKIP_LOCKED) accounts, claims, events');

@@ -30,7 +30,10 @@ export async function assertCurrentRules(sql: Sql, types: KeyTypes): Promise<voi
   );
 }
 
-/** For a reader or a probe, which must not wait for a rekey. Until that commits, the rules are what they were. */
+/**
+ * For a read or a health check, which must not wait for a rekey's lock. Until the rekey commits, the old rules still
+ * hold.
+ */
 export async function assertRulesUnlessLocked(sql: Sql, types: KeyTypes): Promise<void> {
   const locks = await sql.query(
     `SELECT FROM pg_locks WHERE relation = 'key_types'::regclass AND mode = 'AccessExclusiveLock'
@@ -51,7 +54,10 @@ export async function lockKeyTypes(tx: Transaction): Promise<void> {
   await tx.query('LOCK TABLE key_types');
 }
 
-/** Records the rules of types that are new. A command goes no further: a service may be running with the stored ones. */
+/**
+ * Records the rules of types that are new. A command does no more than this, because a service may be running with the
+ * stored rules.
+ */
 export async function addKeyTypes(sql: Sql, types: KeyTypes): Promise<void> {
   await sql.query(
     'INSERT INTO key_types SELECT * FROM unnest($1::text[], $2::text[]) ORDER BY 1 ON CONFLICT DO NOTHING',

@@ -11,7 +11,10 @@ const MIGRATIONS = fileURLToPath(new URL('../../infra/migrations', import.meta.u
 /** Live writes queue behind a statement that waits for a table, so it soon steps back, and tries again later. */
 const LOCK_TIMEOUT_MS = 200;
 const RETRY_MS = 500;
-/** For a table that stays locked, or another process's turn. It allows for an index on a very large table. */
+/**
+ * How long to wait for a locked table, or for another process that is migrating. It allows for an index on a very large
+ * table.
+ */
 const PATIENCE_MINUTES = 30;
 /** lock_not_available and deadlock_detected. */
 const WORTH_RETRYING = ['55P03', '40P01'];
@@ -72,7 +75,7 @@ class Migrator {
     this.ledger = `${pg.escapeIdentifier(options.schema ?? 'public')}.dibs_migrations`;
   }
 
-  /** Leaves alone what it does not know: an older release must still start on a newer schema. */
+  /** Ignores applied migrations that it does not know, because an older release must still start on a newer schema. */
   async apply(all: Migration[]): Promise<string[]> {
     if ((await this.findApplied(this.db)).length === 0 && (await this.install(all))) {
       return all.map(({ name }) => name);
@@ -132,7 +135,7 @@ class Migrator {
     return isMissing;
   }
 
-  /** It waits for every older transaction, but keeps no write waiting. */
+  /** A concurrent index build waits for every older transaction, but keeps no write waiting. */
   private async runConcurrently(session: Session, statement: string): Promise<void> {
     this.options.onWait?.('The migration is changing an index, once older transactions have ended.');
     await session.query(`SET lock_timeout = '${PATIENCE_MINUTES}min'`);
@@ -198,12 +201,16 @@ class Migrator {
 
 class LockIsTaken extends Error {}
 
-/** Never blocks: a concurrent index build waits for every running statement, and so would deadlock with a waiter. */
+/**
+ * Tries the lock without waiting. A concurrent index build waits for every running statement, so it would deadlock with
+ * a process that waited here.
+ */
 async function takeLock(sql: Sql, lock: 'pg_try_advisory_lock' | 'pg_try_advisory_xact_lock'): Promise<void> {
   if ((await sql.query(`SELECT WHERE ${lock}(${LOCK})`)).length === 0) throw new LockIsTaken();
 }
 
 async function exists(sql: Sql, table: string): Promise<boolean> {
-  // Reading the catalog takes a lock, and with it the news of tables that another session has just made.
+  // `to_regclass` alone could answer from this session's cache. Reading pg_class refreshes that, and so finds a table
+  // that another session has just made.
   return (await sql.query('SELECT FROM pg_class WHERE oid = to_regclass($1)', [table])).length > 0;
 }

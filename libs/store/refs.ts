@@ -43,7 +43,7 @@ export async function lockRefs(tx: Transaction, refs: Refs): Promise<void> {
   );
 }
 
-/** It leaves the version alone. A sync gives a ref at a moment of its own, which must not fail anybody's If-Match. */
+/** Does not raise the account's version. A sync may add a ref at any moment, which must not fail anybody's If-Match. */
 export async function setRefs(tx: Transaction, accountId: string, refs: Refs | undefined): Promise<void> {
   await tx.query('UPDATE accounts SET refs = $2 WHERE id = $1', [accountId, refs]);
 }

@@ -33,12 +33,12 @@ export interface Holder {
 const HOLDER = `json_build_object(
   'type', coalesce(slot, type), 'value', value, 'state', state, 'accountId', account_id, 'reservationId', reservation_id)`;
 
-/** A rekey that is suspended loses its locks, as a frozen service does. */
+/** Makes a rekey that is paused, as by Ctrl-Z, lose its locks. */
 export async function limitStalls(tx: Transaction): Promise<void> {
   await tx.query(`SET LOCAL idle_in_transaction_session_timeout = ${IDLE_TRANSACTION_TIMEOUT_MS}`);
 }
 
-/** Reads go on. The order is that of `lockReservation`. */
+/** Blocks writes to claims, but not reads. It locks the tables in the same order as `lockReservation`. */
 export async function lockClaimsTable(tx: Transaction): Promise<void> {
   await tx.query('LOCK TABLE reservations, claims IN EXCLUSIVE MODE');
 }
@@ -142,7 +142,10 @@ export async function findUnplaced(tx: Transaction): Promise<(Holder & { problem
   return rows.map(({ holder, problem }) => ({ ...holder, problem }));
 }
 
-/** Call it under both locks, with no collision. `staged` is what `stageClaims` was given. */
+/**
+ * Replaces the claims. Call it after `lockKeyTypes` and `lockClaimsTable`, if there is no collision. `staged` is what
+ * `stageClaims` was given.
+ */
 export async function switchKeys(
   tx: Transaction,
   staged: string[],

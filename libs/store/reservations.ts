@@ -23,7 +23,7 @@ export async function findReservation(sql: Sql, id: string): Promise<Reservation
 
 const EXPIRY = `date_trunc('milliseconds', clock_timestamp()) + $2 * interval '1 second'`;
 
-/** One that exists already, because two verifications share it, is extended. */
+/** If the reservation exists already, because two verifications share it, it is extended. */
 export async function insertReservation(tx: Transaction, plan: Omit<ReservePlan, 'kind'>) {
   const [row] = await tx.query<{ expires_at: Date; isNew: boolean }>(
     `INSERT INTO reservations (id, expires_at, scope, made_for) VALUES ($1, ${EXPIRY}, $3, $4)
@@ -47,7 +47,8 @@ export async function lockReservation(tx: Transaction, id: string): Promise<{ in
 
 /** Returns the new expiry, or nothing if the reservation has ended. */
 export async function renewExpiry(tx: Transaction, id: string, ttlSeconds: number) {
-  // Expiry is judged under the locks that a rival takes, or it could take a key or a look-alike in between.
+  // Take the locks that a rival takes before judging expiry. Otherwise a rival could take a key or a look-alike just as
+  // it expires.
   const forms = await tx.query<{ form: string }>(
     'SELECT unnest(likeness) AS form FROM claims WHERE reservation_id = $1',
     [id],
@@ -88,7 +89,7 @@ export async function deleteIfConsumed(tx: Transaction, id: string): Promise<voi
   );
 }
 
-/** Leaves out those that an unfinished operation is using. */
+/** Leaves out the reservations that an unfinished operation is using. */
 export async function lockExpiredReservations(tx: Transaction, limit: number): Promise<string[]> {
   const rows = await tx.query<{ id: string }>(
     `SELECT id FROM reservations

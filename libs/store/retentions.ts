@@ -37,12 +37,16 @@ export async function retainKeys(
   );
 }
 
-/** Frees what an account retains beyond its latest few of each type that it has just given up, and what has expired. */
+/**
+ * Of each type that the account has just given up, frees all but its latest few retained keys. Also frees its expired
+ * ones.
+ */
 export function trimRetentions(tx: Transaction, accountId: string, { givenUp, retainLatest }: GivingUp) {
   const latest = Object.keys(givenUp).map(
     (type) => [type, retainLatest?.[type] ?? DEFAULT_RETAIN_LATEST] as const,
   );
-  // Those of this very write all stay, or a stranger could get in between the steps of a merge.
+  // The keys that this very write gave up all stay retained. Otherwise a stranger could take one between the two steps
+  // of a merge.
   return vacateClaims(
     tx,
     `account_id = $1 AND state = 'retained' AND (expires_at <= now() OR (since < now()
@@ -58,7 +62,10 @@ export function freeKeysExcept(tx: Transaction, accountId: string, types: string
   return vacateClaims(tx, 'account_id = $1 AND coalesce(slot, type) <> ALL($2)', [accountId, types]);
 }
 
-/** Returns whose it was, unless that account has been erased, or nothing if the key is not retained. */
+/**
+ * Frees a retained key, and returns its type and former owner, who is null if erased. Returns nothing if the key is not
+ * retained.
+ */
 export async function deleteRetention(tx: Transaction, { set, scope, key }: KeyRef) {
   const where = `type = $1 AND scope = $2 AND key = $3 AND state = 'retained'`;
   const [retention] = await tx.query<{ accountId: string | null; type: string }>(

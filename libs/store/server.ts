@@ -3,7 +3,10 @@ import { createDigest, type Digest } from '../model/key.ts';
 import { Fault } from '../telemetry/fault.ts';
 import type { Sql } from './database.ts';
 
-/** Locks no row, but a standby refuses it. That drops the connection, so the next one can find the new primary. */
+/**
+ * Throws on a standby, and locks no row on a primary. The error closes the connection, so the next one can reach the
+ * new primary.
+ */
 export async function assertWritable(sql: Sql): Promise<void> {
   await sql.query('SELECT FROM secret WHERE false FOR UPDATE');
 }

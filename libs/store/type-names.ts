@@ -51,7 +51,7 @@ export async function noteRetiredTypes(sql: Sql, types: KeyTypes): Promise<void>
   ]);
 }
 
-/** Enough to start mending with, and few enough for a message. */
+/** Enough accounts to start mending with, and few enough for a message. */
 const ACCOUNTS_SHOWN = 10;
 
 /** Call it under a rekey's locks. The keys' likenesses, which are made with the name, are left for the rekey to redo. */
@@ -119,7 +119,7 @@ async function retire(tx: Transaction, type: string, changedTypes: string[]): Pr
      FROM revised`,
     [type, changedTypes],
   );
-  // Their drafts name the type, so they could never be confirmed.
+  // These verifications name the retired type, so they could never be confirmed.
   const verifications = await tx.query<{ id: string }>(
     `SELECT id FROM verifications WHERE draft->'keys'->$1::text IS NOT NULL ORDER BY id FOR UPDATE`,
     [type],

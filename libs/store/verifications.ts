@@ -15,7 +15,10 @@ const VERIFICATION = `
   coalesce(code_from, id) AS "codeFrom", mail_delayed AS "mailDelayed", refunded,
   extract(epoch FROM expires_at - clock_timestamp())::float AS "secondsLeft"`;
 
-/** Returns when it expires, or nothing if its account has been closed. The lock keeps an erasure from missing it. */
+/**
+ * Returns when the verification expires, or nothing if its account has been closed. The lock on the account keeps an
+ * erasure from missing the new row.
+ */
 export async function insertVerification(
   tx: Transaction,
   operationId: string,
@@ -60,7 +63,7 @@ export function findSignUps(sql: Sql, ids: string[]): Promise<Verification[]> {
   return select(sql, `id = ANY($1) AND channel = 'public'`, [ids]);
 }
 
-/** The live verifications to prove an address, the latest to expire first. More than a person starts are left out. */
+/** The live verifications of an address, the latest to expire first. The limit is far more than one person starts. */
 export function findLiveVerifications(sql: Sql, email: string): Promise<Verification[]> {
   return select(sql, `email = $1 AND ${LIVE} ORDER BY expires_at DESC LIMIT 50`, [email]);
 }
@@ -115,7 +118,7 @@ export async function isVerified(sql: Sql, { set, scope, key }: KeyRef): Promise
   return (await sql.query(query, [set, scope, key])).length > 0;
 }
 
-/** Tries that are sent in parallel take turns at this lock, so that each sees the count of those before it. */
+/** Guesses that arrive together wait for each other at this lock, so that each sees the count of those before it. */
 export async function lockVerification(tx: Transaction, id: string, channel: Channel) {
   return (await select(tx, 'id = $1 AND channel = $2 FOR UPDATE', [id, channel]))[0];
 }
@@ -135,7 +138,7 @@ export async function countWrongTry(tx: Transaction, id: string): Promise<void> 
 /** The start of a verification ran under its first key, which can be read in the workflow ID if it is public. */
 const FORGET_START = `UPDATE operations SET workflow_id = NULL, run_id = NULL WHERE id IN (SELECT started_by FROM ended)`;
 
-/** Returns the reservation that held its keys, if it had one. */
+/** Ends a verification by deleting its values. Returns the reservation that held its keys, if it had one. */
 export async function clearVerification(tx: Transaction, id: string): Promise<string | undefined> {
   const [row] = await tx.query<{ reservation_id: string | null }>(
     `WITH ended AS (
@@ -176,8 +179,9 @@ export async function endVerificationsAbout(
 }
 
 /**
- * Ends an account's other verifications to replace an address that this change sets, replaces or removes: a code that is
- * still in a mailbox must not undo a later decision. One that verifies an address that the account has stands.
+ * Ends an account's other verifications of a new address, when a change sets, replaces or removes that address.
+ * Otherwise a code that is still in a mailbox could undo the later decision. A verification of an address that the
+ * account has stays open.
  */
 export async function endSuperseded(tx: Transaction, { account, previous, verificationId }: ChangePlan) {
   const types = Object.keys({ ...previous.keys, ...account.keys }).filter(
@@ -194,7 +198,10 @@ export async function endSuperseded(tx: Transaction, { account, previous, verifi
   for (const { id } of verifications) await endVerification(tx, id);
 }
 
-/** One with a confirmation stays, without values, as long as that operation does: a repeat must get its answer. */
+/**
+ * A confirmed verification stays, without its values, for as long as its operation does, so that a repeat still gets
+ * its answer.
+ */
 export async function deleteExpiredVerifications(sql: Sql, limit: number): Promise<number> {
   const deleted = await sql.query(
     `WITH ended AS (

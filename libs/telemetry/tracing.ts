@@ -29,7 +29,7 @@ export function useTracer(given: Tracer): void {
 
 export const isTracing = () => tracer !== undefined;
 
-/** That of the span which the caller runs in. */
+/** The `traceparent` of the span that the calling code runs in. */
 export const currentTraceparent = () => current.getStore();
 
 /** For a span that does not end with a promise. Returns nothing if traces are off. */

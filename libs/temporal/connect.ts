@@ -18,7 +18,7 @@ import { callTemporal } from './call.ts';
 export function forwardTemporalLogs(log: Log): void {
   const at = (level: 'debug' | 'warn' | 'error') => (message: string, meta?: Record<string, unknown>) => {
     const { workflowId, runId, activityType, attempt, error } = meta ?? {};
-    // An activity has logged its own failure, with its operation's id. Only such safe errors reach the SDK.
+    // Each activity logs its own failure, with its operation's id, so the SDK's line would only repeat it.
     if (message === 'Activity failed') return;
     const cause = error instanceof Error ? error.message : error;
     // An operation that is undone has a line of its own, and is no fault.

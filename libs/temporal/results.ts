@@ -8,7 +8,10 @@ const LISTEN_MS = 2000;
 
 const listeners = new Map<string, (heard: { result: unknown }) => void>();
 
-/** For the step that settles a run's result, once its transaction has committed. The run closes a moment later. */
+/**
+ * Called by the step that settles a run's result, once its transaction has committed. The run itself closes a moment
+ * later.
+ */
 export function announceResult(runId: string, result: unknown): void {
   listeners.get(runId)?.({ result });
 }

@@ -13,7 +13,10 @@ type StartOptions = Pick<
   'workflowId' | 'staticSummary' | 'workflowExecutionTimeout'
 > & {
   taskQueue?: string;
-  /** A workflow ID names a key, so this is how a run tells whose it is. */
+  /**
+   * Stored in the run's memo. A workflow ID names only a key, so this is how Dibs tells which operation a run belongs
+   * to.
+   */
   operationId?: string;
 };
 

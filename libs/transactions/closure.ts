@@ -45,7 +45,7 @@ export async function finishClosure(
   const { plan } = (await enterStep(tx, operationId, 'release')) ?? {};
   if (plan?.kind !== 'close') return;
   const { account, givenUp, keep = [] } = plan;
-  // A database that was restored may be behind the run.
+  // A restored database may have lost the closure's first transaction. If so, do it again.
   if ((await lockAccount(tx, account.id))?.state === 'open') await beginClosure(tx, context, operationId);
   await editLinks(tx, account.id, (links) => afterClosure(links, plan, calledBy(plan, context), owed));
   const held = await findClaimsOf(tx, account.id);

@@ -63,7 +63,7 @@ export async function repairLink(tx: Transaction, name: string, finding: Finding
     ...(links.find(({ provisioner }) => provisioner === name) ?? newLink(name, 'unknown')),
     wanted: true,
   };
-  // A sync gives a link its user without raising the account's version.
+  // A sync may have given the link a user since the comparison. The account's version would not show that.
   const hasGainedUser = link.holds === 'user' && (situation === 'absent' || situation === 'matched');
   if (hasGainedUser || (isOwed(link) && link.unsettled) || link.state === 'behind') return PASSED_OVER;
 

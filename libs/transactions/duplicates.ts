@@ -16,7 +16,10 @@ export async function keepDuplicate(tx: Transaction, id: string): Promise<Outcom
   return { kind: 'done' };
 }
 
-/** A case may be kept, or lapse, between the request to discard and this step. The account then stays open. */
+/**
+ * Between a request to discard and the closure's first step, somebody may keep the pair, or the keys may change. The
+ * account then stays open.
+ */
 export async function refuseLapsedDiscard(tx: Transaction, operationId: string): Promise<boolean> {
   const { plan, begun } = (await findOperation(tx, operationId)) ?? {};
   if (begun || plan?.kind !== 'close' || !plan.discards || (await findOpenDuplicate(tx, plan.discards)))

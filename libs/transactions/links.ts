@@ -24,7 +24,10 @@ export async function openLinks(tx: Transaction, accountId: string) {
   const links = addLinksForRefs(rows, head?.refs, head?.state === 'open');
   const was = (link: Link) => links.find(({ provisioner }) => provisioner === link.provisioner);
 
-  /** Give `state` if the transaction has closed or reopened the account since. Returns the refs that it has afterwards. */
+  /**
+   * Stores the links, and returns the account's refs. Pass `state` if this transaction has closed or reopened the
+   * account.
+   */
   async function save(edited: Link[], state = head?.state): Promise<Account['refs']> {
     const kept = state === 'erased' ? edited.map(forgetValues) : edited;
     const changed = kept.filter((link) => !rows.some((row) => isDeepStrictEqual(row, link)));
@@ -62,7 +65,7 @@ export async function alignLinks(tx: Transaction, accountId: string): Promise<vo
   await save(links);
 }
 
-/** For an account that this transaction has inserted with its refs, and which so has nothing to read or lock. */
+/** For a new account that this transaction has inserted with its refs. It has no links to read or lock yet. */
 export async function addFirstLinks(tx: Transaction, accountId: string, links: Link[]): Promise<void> {
   if (links.length > 0) await saveLinks(tx, accountId, links);
   await takeFromOthers(tx, accountId, links);
@@ -75,7 +78,10 @@ function eventsOf(accountId: string, link: Link, before?: Link): NewEvent[] {
   return link.state === 'refused' && before?.state !== 'refused' ? [{ type: 'link.refused', data }] : [];
 }
 
-/** A provisioner that gives a ref to a new user has lost the one that had it before. */
+/**
+ * If a provisioner gives a new user a ref that another account has, that account's user must be gone. So its link loses
+ * the ref.
+ */
 async function takeFromOthers(tx: Transaction, accountId: string, gained: Link[]) {
   const refs = refsOf(gained, true);
   for (const owner of refs ? await findRefOwners(tx, accountId, refs) : []) {

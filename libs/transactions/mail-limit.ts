@@ -19,12 +19,14 @@ export class MailLimit {
     this.allowed = services.config.signUp?.limits.mailsPerHour ?? 0;
   }
 
-  /** Returns the seconds to wait if this is one too many. */
+  /** Counts one mail to this address. Returns the seconds to wait if that is one too many. */
   count(email: string, sql: Sql = this.services.db): Promise<number | undefined> {
     return createCounter(sql, 'mails', this.allowed, HOUR_SECONDS)(this.mailboxOf(email));
   }
 
-  /** For a verification that is locked. False if it was refunded, and its mailbox has no room for it now. */
+  /**
+   * Counts a refunded verification again. Returns false if its mailbox has no room now. The caller must hold its lock.
+   */
   async countAgain(tx: Transaction, { id, email, refunded }: Verification): Promise<boolean> {
     if (!refunded || !email) return true;
     if (await this.count(email, tx)) return false;

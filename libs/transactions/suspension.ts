@@ -37,7 +37,8 @@ export async function changeSuspension(
 ): Promise<Outcome> {
   const refusal = refuseKeepingPrivate(config, grace?.closure.keep);
   if (refusal) return refusal;
-  // A commit locks its operation and then its account, so this does too. One may be recorded between the two locks.
+  // Lock the operation before the account, as a commit does. Then look again: an operation may be recorded between the
+  // two locks.
   await lockUnfinishedOf(tx, id);
   await lockAccount(tx, id);
   const unfinished = await lockUnfinishedOf(tx, id);
@@ -62,7 +63,10 @@ export async function changeSuspension(
   return grace ? { kind: 'done' } : { kind: 'changed', account };
 }
 
-/** Rebases an unfinished write on the suspension, so that it can still commit, and none of its calls lifts it. */
+/**
+ * Updates an unfinished write's plan for the suspension, so that the write can still commit, and none of its calls
+ * lifts the suspension.
+ */
 function amend(plan: AccountPlan, { suspended, closesAt, updatedAt }: Account): AccountPlan {
   const rebase = (account: Account) => ({
     ...account,

@@ -40,7 +40,8 @@ export async function beginSync(
     await replace({ ...link, waitMs: POSTPONE_MS });
     return undefined;
   }
-  // The operation's retry or undo may now leave other values than this sync does, so it syncs once more when it is done.
+  // The operation's retry or undo could overwrite what this sync sends. `crossed` makes the operation sync once more
+  // when it is done.
   if (operation && hasReached(operation, name)) await countCall(tx, operation.id, name, 'crossed');
   await replace({ ...sync.link, had: link.had });
   return sync;
@@ -49,7 +50,10 @@ export async function beginSync(
 const hasReached = ({ calls }: Operation, name: string) =>
   Boolean(calls[name]?.sent) && !wasNeverReached(calls[name]);
 
-/** The values that a change has given this provisioner, while it waits for a later one. A sync must not take them back. */
+/**
+ * If an unfinished change has updated this provisioner and now waits for a later one, returns the changed account. A
+ * sync must send those values, or it would revert the update.
+ */
 function writtenBy(operation: Operation, name: string): Account | undefined {
   const { state, plan, provisioner } = operation;
   const hasPassed = state === 'open' && provisioner !== name && hasReached(operation, name);

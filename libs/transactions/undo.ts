@@ -16,8 +16,8 @@ import { editLinks } from './links.ts';
 const ABANDONED = refuse('cancelled', 'An operator abandoned the operation. Nothing was changed in Dibs.');
 
 /**
- * Frees the keys, and ends the operation. The provisioners that have not accepted its undo, as when it is abandoned, are
- * owed that. Returns nothing if the operation was not undoing.
+ * Frees the keys, and ends the operation. If it was abandoned, some provisioners may not have accepted the undo, and
+ * their links now owe it. Returns nothing if the operation was not undoing.
  */
 export async function finishUndo(tx: Transaction, config: Config, id: string) {
   const operation = await lockOperation(tx, id);
@@ -68,7 +68,7 @@ async function endEarly(
   return (await finishUndo(tx, context.config, id))?.owed ?? [];
 }
 
-/** Dibs never knew the old password, so no undo can put it back. */
+/** Adds to the refusal that a password may have changed. Dibs never knew the old one, so no undo can put it back. */
 function admitSecrets(refusal: Refusal, { plan, calls }: Operation): Refusal {
   if (plan?.kind !== 'change' || !plan.sealedSecrets) return refusal;
   const reached = (plan.provisioners ?? []).filter(

@@ -27,7 +27,7 @@ export class ClosedAccountsController {
     const { db } = this.services;
     const found = await findAccount(db, id);
     if (!found || found.state === 'open') reject(404, 'No closed account has this id.');
-    // The names that an erasure keeps blocked must not be tied to the person.
+    // An erased account shows no keys: the names that its erasure keeps blocked must not be tied to the person.
     if (found.state === 'erased') return { ...found.account, erased: true };
     return { ...found.account, keys: await findKeysAtClosure(db, id) };
   }

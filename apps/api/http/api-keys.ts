@@ -32,7 +32,7 @@ export const callerOf = (response: Response) => response.locals.caller as Caller
 
 /** Runs before the body is read. Where no key is configured, as under `dibs dev`, everyone is an admin. */
 export function identifyCaller({ DIBS_API_KEYS }: Settings, { apiKeys }: Config): RequestHandler {
-  // A key that is in both has the role that it was given by name.
+  // A key that is in both `apiKeys` and DIBS_API_KEYS has the role that `apiKeys` gives it.
   const known = [
     ...apiKeys.map(({ key, ...caller }) => ({ digest: sha256(key), caller })),
     ...DIBS_API_KEYS.map((key) => ({ digest: sha256(key), caller: UNNAMED })),
@@ -72,6 +72,6 @@ export class RolesGuard implements CanActivate {
   }
 }
 
-/** Asked of every route's body, so that none can take an override without the role. */
+/** Checked on every route's body, so that no route can accept an override from a key without the role. */
 const overrides = (body: unknown) =>
   isObject(body) && Array.isArray(body.override) && body.override.length > 0;

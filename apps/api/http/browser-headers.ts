@@ -19,7 +19,7 @@ const securityHeaders = helmet({
     },
   },
   xFrameOptions: { action: 'deny' },
-  // That binds a whole host name, and is for whoever ends TLS there to decide.
+  // HSTS binds a whole host name, so it is left to whoever terminates TLS there.
   strictTransportSecurity: false,
 });
 

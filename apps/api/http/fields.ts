@@ -16,7 +16,7 @@ const MAX_SECRET_NAME_LENGTH = 40;
 const keysOf = <Value extends z.ZodType>(value: Value) =>
   z.preprocess(
     (keys, context) => {
-      // A record would drop this one name without a word.
+      // Zod's record would silently drop a key type of this name.
       if (isObject(keys) && Object.hasOwn(keys, '__proto__')) context.addIssue('__proto__ is not a key type');
       return keys;
     },
@@ -34,7 +34,7 @@ export const keyLists = keysOf(oneOrSeveral).meta({
   example: { email: 'mira@example.com', username: 'mira' },
 });
 
-/** One of each type. */
+/** At most one key of each type. */
 export const keys = keysOf(keyValue).meta({
   id: 'SingleKeys',
   example: { email: 'mira@example.com', username: 'mira' },

@@ -52,7 +52,8 @@ function parse(request: Request): unknown {
   }
   if (hasLossyNumber(text))
     reject(400, 'A number in the body is too large to keep exactly. Send it as a string.');
-  // A schema names the field that is too deep. This is for routes without one, whose body is still digested.
+  // A route's schema reports which field is too deep. This check is for routes without a schema, whose body is still
+  // digested.
   if (isDeeperThan(body, 2 * MAX_DEPTH)) reject(400, `Data can be nested at most ${MAX_DEPTH} deep.`);
   return body;
 }

@@ -17,7 +17,7 @@ export function noteInLog(response: Response, notes: Notes): void {
   response.locals.notes = { ...(response.locals.notes as Notes | undefined), ...notes };
 }
 
-/** That of the request's own span, if traces are on. */
+/** The `traceparent` of the request's own span, if traces are on. */
 export const traceparentOf = (response: Response) => response.locals.traceparent as string | undefined;
 
 /** Gives each request an id, a log line, a measurement and a span. All name the route's pattern: a URL may hold a key. */

@@ -91,7 +91,7 @@ export class LinksController {
     return this.writes.transact(
       response,
       (tx) => requestSync(tx, this.services.config, id, name, recreate),
-      // The client takes a 202 with no body for a gateway's.
+      // The body is needed: the client takes a 202 without one for a proxy's answer.
       (answer) => (answer.kind === 'done' ? { status: 202, body: {} } : this.writes.replyTo(answer)),
     );
   }

@@ -28,7 +28,7 @@ import {
   type OperationView,
 } from './operation.view.ts';
 
-/** Each may hold an account, of up to a megabyte. */
+/** Each operation may hold an account of up to a megabyte. */
 const OPERATIONS_PER_READ = 25;
 
 const listQuery = z.strictObject({

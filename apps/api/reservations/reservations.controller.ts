@@ -107,7 +107,10 @@ export class ReservationsController {
     await this.writes.transact(response, (tx) => releaseReservation(tx, id));
   }
 
-  /** A repeat brings the same values with it, so it gets the same answer even after Dibs has dropped them. */
+  /**
+   * Works out the reservation's keys from the request. A repeat then gets the same answer, even after Dibs has deleted
+   * the values.
+   */
   private async asked(draft: Omit<CreateBody, 'ttlSeconds'>): Promise<Pick<Reservation, 'scope' | 'keys'>> {
     const { db, config } = this.services;
     // The reservation exists by now, and a failure to read must not hide that.

@@ -11,7 +11,10 @@ const PARTS = {
 };
 type Part = keyof typeof PARTS;
 
-/** The product's logo and stylesheet. Dibs serves a file itself, and lets exactly one URL into the policy for each other. */
+/**
+ * The product's logo and stylesheet. Dibs serves a local file itself. For a URL, it adds exactly that URL to the
+ * content security policy.
+ */
 export class Brand {
   /** As the page refers to them. */
   readonly links: Partial<Record<Part, string>> = {};

@@ -19,7 +19,10 @@ export function isFailing({ state, outcome, ageSeconds }: Operation): boolean {
   return state === 'undoing' && (!hasReasons || ageSeconds > UNDO_GRACE_SECONDS);
 }
 
-/** It depends on nothing but this sign-up, so it tells whoever started it nothing of the address's account. */
+/**
+ * How a sign-up stands. The answer depends only on the sign-up itself, so it reveals nothing about an account with that
+ * address.
+ */
 export async function findProgress({ db }: Services, id: string): Promise<Progress | undefined> {
   // In this order: a confirmation that ends between the two reads must not look like an expiry.
   const [verification] = await findSignUps(db, [id]);

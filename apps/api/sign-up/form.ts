@@ -8,7 +8,7 @@ export function formOf({ signUp, keys }: Config): KeyType[] {
   return signUp?.keys.flatMap((name) => keys.get(name) ?? []) ?? [];
 }
 
-/** The same answer whether or not such a type exists beyond the form. */
+/** Refuses the fields that the form lacks, with the same message whether or not such a key type exists. */
 export function findUnasked(form: KeyType[], keys: Record<string, KeyValue>): Violation[] {
   const names = form.map(({ name }) => name);
   const message = `The form has no such field. Use: ${names.join(', ')}.`;

@@ -20,7 +20,7 @@ export function textsFor({ signUp }: Config, request: Request): Texts {
 const patternOf = (english: string) =>
   new RegExp(`^${english.replace(/[.*+?^$()|[\]\\]/g, '\\$&').replace(PLACEHOLDER, '(?<$1>[\\d.]+)')}$`);
 
-/** Dibs words its refusals in English and stores them so. It therefore knows each by its wording. */
+/** Refusals are stored with English messages and no text ids, so each is recognized by its wording. */
 const WORDINGS: (readonly [RegExp, string])[] = [
   [patternOf(conflict('', 'pending').message), 'error.busy'],
   [/^This (domain )?is not in the list "/, 'error.notListed'],
@@ -56,7 +56,10 @@ export function withErrors(texts: Texts, refusal: Refusal, errors: Violation[]):
   return { ...refusal, errors, detail: summarize(errors) || (id ? texts.say(id) : refusal.detail) };
 }
 
-/** The malformed requests that a person can cause. Any other is a programmer's, who needs the schema's own words. */
+/**
+ * Translates the malformed requests that a person can cause. Any other is a programmer's mistake, and keeps the
+ * schema's own words.
+ */
 function translateMalformed(texts: Texts, reply: Reply, body: unknown): Reply {
   if (reply.status === 404) return problem(404, texts.say('error.ended'));
   if (reply.status !== 400) return reply;

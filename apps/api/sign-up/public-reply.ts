@@ -25,7 +25,10 @@ export function replyInPublic(answer: Answer, form: KeyType[], texts: Texts): Re
   return replyTo(withErrors(texts, refusal, errors));
 }
 
-/** Only a confirmation can meet a private key's holder. Its code earns the truth about the address, and no other key. */
+/**
+ * Only a confirmation can find a private key taken. Its code proves the address, so it may learn that about the
+ * address, but about no other key.
+ */
 function discreet(refusal: Refusal, form: KeyType[]): Refusal {
   const { reason, errors } = refusal;
   const isProvisioner = reason === 'provision_refused' || reason === 'provision_failed';

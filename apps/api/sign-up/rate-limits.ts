@@ -39,7 +39,7 @@ export class RateLimits {
     this.enforce(request, 'error.tooManyRequests', await this.requests(this.keyOf(request)));
   }
 
-  /** The client first, so that one that is over its limit cannot use up anybody's mails. */
+  /** Counts against the client first, so that a client that is over its limit cannot use up anybody's mails. */
   async countSignUp(request: Request, email: string): Promise<void> {
     this.enforce(request, 'error.tooManySignUps', await this.signUps(this.keyOf(request)));
     this.enforce(request, 'error.tooManyMails', await this.mails.count(email));

@@ -34,8 +34,8 @@ export class Confirmations {
       return { answer, joined };
     };
 
-    // The other request may have been refused for its own password or username, so this one then has its turn.
-    // A refusal that ended the verification is joined a second time, and stands.
+    // If the other request was refused for its own password or username, this one gets its own try. If that refusal
+    // ended the verification, the second try joins the same operation again, and the refusal stands.
     let last = await confirm();
     for (let before; last.answer.kind === 'refused' && last.joined && last.joined !== before;) {
       before = last.joined;

@@ -1,5 +1,5 @@
-import { earlierIds } from './attempts.ts';
 import { request, type Body } from './requests.ts';
+import { earlierIds } from './sign-ups.ts';
 import { element, find, isolated, say } from './texts.ts';
 
 /** A pause in typing, not the gap between two letters. */

@@ -1,4 +1,4 @@
-import { attemptId, keep, readMissedRefusal, readProgress, tab } from './attempts.ts';
+import { signUpId, keep, readMissedRefusal, readProgress, tab } from './sign-ups.ts';
 import {
   code,
   confirmation,
@@ -31,10 +31,10 @@ function followIn(ms: number) {
 
 /** Shows what has become of the sign-up: another tab or device may have confirmed it, or this tab before a reload. */
 export async function follow() {
-  const id = attemptId();
+  const id = signUpId();
   // A tab that was only opened by the link asks once, and then no more until somebody types.
   const isWanted = () => history.state !== null || !hasHeard || wasUnderWay;
-  const isFollowed = () => id === attemptId() && isWanted() && !tab().done && !isBusy(confirmation);
+  const isFollowed = () => id === signUpId() && isWanted() && !tab().done && !isBusy(confirmation);
   const { status, mailDelayed } = id && isFollowed() && !document.hidden ? await readProgress(id) : {};
   const missed = password && status === 'waiting' && isFollowed() ? await readMissedRefusal() : undefined;
   const isUnderWay = status === 'confirming' || status === 'failing';
@@ -51,7 +51,7 @@ export async function follow() {
     else if (!isSaying(confirmation, 'code.resent')) setStatus(confirmation, '');
     if (status === 'ended') setAlert(confirmation, say('error.ended'));
     if (missed) showRefusal(confirmation, missed);
-    // Its password was refused, and only the tab that sent it may learn why.
+    // The confirmation's password was refused, and only the tab that sent it may learn why.
     else if (status === 'waiting' && wasUnderWay) setAlert(confirmation, say('code.notFinished'));
     if (status === 'waiting' && tab().unanswered) keep({ unanswered: undefined });
   }

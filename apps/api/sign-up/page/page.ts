@@ -1,17 +1,17 @@
+import { check, note, typeOf, watch } from './fields.ts';
+import { follow, followSoon, isBeingConfirmed, startFollowing } from './follow.ts';
+import { keyFor, write, type Body } from './requests.ts';
 import {
-  attemptId,
+  signUpId,
   earlierIds,
   keep,
   readProgress,
-  rememberAttempt,
+  rememberSignUp,
   startOver,
   tab,
   withdrawOwn,
   type Typed,
-} from './attempts.ts';
-import { check, note, typeOf, watch } from './fields.ts';
-import { follow, followSoon, isBeingConfirmed, startFollowing } from './follow.ts';
-import { keyFor, write, type Body } from './requests.ts';
+} from './sign-ups.ts';
 import {
   byId,
   code,
@@ -61,7 +61,7 @@ async function askForMail(form: HTMLElement, keys: Typed = {}) {
     write('sign-ups', { keys, earlier: earlierIds() }, onWait),
   );
   if (status === 201 && body.id) {
-    rememberAttempt(body.id, keys);
+    rememberSignUp(body.id, keys);
     return true;
   }
   const own = body.errors?.find(({ signUp }) => signUp)?.signUp;
@@ -113,7 +113,7 @@ async function confirmCode() {
     if (failing) showFailure({ isUndone: false });
     else setStatus(confirmation, say('code.settingUp'));
   };
-  const id = attemptId() ?? '';
+  const id = signUpId() ?? '';
   const path = `sign-ups/${id}/confirm`;
   keep({
     unanswered: { id, code: asked.code, key: keyFor(path, asked) },
@@ -141,7 +141,8 @@ function showUnconfirmed(status: number, refusal: Body) {
     return;
   }
   if (isRefused && !errors.some(({ field }) => field.startsWith('secrets.'))) {
-    // That has ended the attempt, so the person goes back to the field. Their other attempts would hold the name.
+    // The refusal has ended the sign-up, so the person goes back to the field. Their other sign-ups would still hold
+    // the name.
     void withdrawOwn();
     startOver({ typed: typed() });
     show(details, email);
@@ -152,7 +153,7 @@ function showUnconfirmed(status: number, refusal: Body) {
   showRefusal(confirmation, refusal);
 }
 
-/** Withdraws the attempts first, or they would go on holding the name. */
+/** Withdraws the sign-ups first, or they would go on holding the name. */
 async function startAgain() {
   const refusal = await whileBusy(confirmation, withdrawOwn);
   if (refusal?.status === 409) return follow();
@@ -180,7 +181,7 @@ async function route() {
     showDone(done);
     return;
   }
-  if (!attemptId()) {
+  if (!signUpId()) {
     show(details, email);
     return;
   }

@@ -11,12 +11,12 @@ const RETRY_SECONDS = 2;
 
 /** The fields that the page reads, of whichever answer has them. */
 export interface Body {
-  // Of a problem or a check. `signUp` is this browser's own attempt that is in the way.
+  // Of a problem or a check. `signUp` is this browser's own sign-up that is in the way.
   code?: string;
   detail?: string;
   errors?: (Omit<Violation, 'code'> & { code?: string; signUp?: string })[];
   suggestions?: Record<string, string[]>;
-  // Of an attempt.
+  // Of a sign-up.
   id?: string;
   status?: 'pending' | 'waiting' | 'confirming' | 'confirmed' | 'failing' | 'failed' | 'ended';
   failing?: true;
@@ -34,7 +34,7 @@ interface Answer {
 
 const NO_ANSWER = { status: 0, body: {}, retryAfter: RETRY_SECONDS };
 
-/** Dibs words these for a programmer. */
+/** Dibs words these errors for a programmer, so the page has its own texts for them. */
 const plainWordsFor = (status: number) =>
   status >= 500 ? 'error.unavailable' : status === 413 && 'key.tooLong';
 

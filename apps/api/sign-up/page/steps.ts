@@ -1,7 +1,7 @@
 // Shows the page's four steps: the details, the code, a failure, and the end.
-import { keep, tab, type Done } from './attempts.ts';
 import { note, showErrors, typeOf } from './fields.ts';
 import type { Body } from './requests.ts';
+import { keep, tab, type Done } from './sign-ups.ts';
 import { element, find, isolated, say, sayAround } from './texts.ts';
 
 export const byId = (id: string) => find(document, `#${id}`);

@@ -34,7 +34,7 @@ export async function atOnce(run: () => Promise<Outcome>): Promise<void> {
 }
 
 export interface Question {
-  /** Names its subject. */
+  /** Names what the action is about. */
   title: ComponentChild;
   consequence: ComponentChild;
   /** The text of the button that asks, and of the one that goes ahead unless `proceed` is given. */
@@ -44,7 +44,7 @@ export interface Question {
   fields?: ComponentChild;
   /** For a route that takes no version: reads again, and says whether all is still as the page showed it. */
   still?: () => Promise<boolean>;
-  /** What it throws leaves the question open. It may lead to another question. */
+  /** Does the action. If it throws, the dialog stays open. It may return another question. */
   run: (answers: FormData) => Promise<Outcome | Question | undefined>;
 }
 
@@ -112,7 +112,7 @@ export function ask({
   );
   notify();
   dialog.showModal();
-  // A second press of Enter then either meets an empty field, or goes back.
+  // Focus an empty field or the Back button, so that a second press of Enter cannot confirm the action.
   dialog.querySelector<HTMLElement>('input:not([type=radio]):invalid, .back')?.focus({ preventScroll: true });
   dialog.scrollTop = 0;
 }

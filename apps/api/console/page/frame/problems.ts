@@ -44,7 +44,7 @@ export function explain(error: unknown): string {
   return `${error.problem ? 'Dibs is overloaded, or cannot reach its servers.' : 'Dibs did not answer.'}${doubt}`;
 }
 
-/** For a `catch`: what cannot exist, as under an id that is too long, is undefined. */
+/** For a `catch`: turns the refusal of an impossible request, such as for an id that is too long, into undefined. */
 export function impossible(error: unknown): undefined {
   if (![400, 422].includes(problemOf(error)?.status ?? 0)) throw error;
 }

@@ -4,7 +4,7 @@ import type { Caller, KeyType } from '../../../../../libs/client/resources.ts';
 export type { Listing } from '../../../../../libs/client/client.ts';
 export type * from '../../../../../libs/client/resources.ts';
 
-/** A write that takes longer goes on without the page, which says so. */
+/** A write that takes longer goes on in the background, and the page says so. */
 const TIMEOUT_MS = 8000;
 const ROLES = ['read', 'write', 'admin'];
 

@@ -42,7 +42,7 @@ export const Give = (gift: Gift) => (
     run={async (answers) => {
       const { scope } = gift.asked;
       const account = await findTypedAccount(answers, scope);
-      // It would get this value in its own scope, which is another key.
+      // In the account's own scope, the same value would be another key.
       if (scope && account.scope !== scope) throw new Mishap('That account is in another scope.');
       return offer(gift, account);
     }}

@@ -143,7 +143,8 @@ async function confirm(pair: Pair, answers: FormData) {
         ? 'Choose a key to move. The other account is closed already.'
         : 'The closed account shows no keys. If its closure is waiting for a system, merge again once it has finished.',
     );
-  // Before anything is closed. That the other account has the keys is the one obstacle to expect.
+  // Check before closing anything. The keys are `taken` by the account that is about to close, so only other errors
+  // count.
   const { errors } = await dibs.check({ accountId: into.id, keys, override });
   const broken = errors.filter(({ code }) => code !== 'taken');
   if (broken.length > 0)

@@ -9,9 +9,9 @@ import { AccountCard, readStory } from './account.tsx';
 import { isNotable, KeyCard, lookUp, type Verdict } from './key.tsx';
 import { needsAttention } from './systems.tsx';
 
-/** The overview counts no further. */
+/** The overview stops counting at this number. */
 const MAX_COUNTED = 100;
-/** Of each type. Whoever sees more can type on. */
+/** The most matches to show for each type. To see others, type more of the key. */
 const MAX_BY_PREFIX = 10;
 
 export async function searchView({ q = '', scope = '' }: Query) {
@@ -96,7 +96,7 @@ async function results(text: string, scope: string) {
   );
 }
 
-/** Never green: that the text would do as another type of key is seldom what was asked. */
+/** Never shown in green: whoever searches seldom wants to know that the text would be free as another type of key. */
 const verdict = ({ reasons }: Verdict) =>
   reasons.length > 0 ? (
     <>

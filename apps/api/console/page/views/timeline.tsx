@@ -3,7 +3,7 @@ import { accountLink, inWords } from '../parts/text.tsx';
 import { date } from '../parts/time.tsx';
 import { isOverride, OVERRIDES } from './give.tsx';
 
-/** The earlier ones are folded away. */
+/** How many of the latest events are shown. Earlier ones are folded away. */
 const SHOWN = 8;
 
 const TITLES: Record<DibsEvent['type'], string> = {

@@ -1,4 +1,4 @@
-// What the page remembers, in three places. The address has the newest attempt's id, for a reload and for the link in
+// What the page remembers, in three places. The address has the newest sign-up's id, for a reload and for the link in
 // the mail. The tab's history entry has what was typed and done, which a reload keeps and a link does not. The browser's
 // storage has only ids, so that a new tab can take over a name and the next person at this computer sees nothing.
 import type { KeyValue } from '../../../../libs/client/resources.ts';
@@ -7,10 +7,10 @@ import { request, type Body } from './requests.ts';
 const STORAGE_KEY = 'dibs.sign-ups';
 /** Long enough to come back after an outage. */
 const REMEMBERED_MS = 24 * 3600_000;
-/** The most that Dibs takes. */
+/** The most earlier sign-ups that a request may name. */
 const MAX_EARLIER = 20;
 
-export const attemptId = () => /^#([\da-f-]{36})$/.exec(location.hash)?.[1];
+export const signUpId = () => /^#([\da-f-]{36})$/.exec(location.hash)?.[1];
 
 /** What the details' fields hold, by key type. */
 export type Typed = Partial<Record<string, string>>;
@@ -45,7 +45,7 @@ export function keep(more: Tab, address?: string) {
   }
 }
 
-/** Leaves the attempts behind, and keeps only `kept`. */
+/** Leaves the sign-ups behind, and keeps only `kept`. */
 export const startOver = (kept: Tab | null = null) =>
   history.replaceState(kept, '', location.pathname + location.search);
 
@@ -58,11 +58,11 @@ function readStored() {
   }
 }
 
-/** The attempts that this browser has started, in any tab. */
+/** The sign-ups that this browser has started, in any tab. */
 export const earlierIds = () =>
   [...new Set([...(tab().ids ?? []), ...readStored().map(({ id }) => id)])].slice(0, MAX_EARLIER);
 
-export function rememberAttempt(id: string, keys: Typed) {
+export function rememberSignUp(id: string, keys: Typed) {
   keep({ keys, ids: [id, ...(tab().ids ?? [])] }, `#${id}`);
   try {
     localStorage.setItem(STORAGE_KEY, JSON.stringify([{ id, at: Date.now() }, ...readStored()]));
@@ -71,7 +71,7 @@ export function rememberAttempt(id: string, keys: Typed) {
   }
 }
 
-/** The link in any of the tab's mails may have been used, so the attempt that has come furthest speaks for all. */
+/** The link in any of the tab's mails may have been used, so the sign-up that has come furthest speaks for all. */
 export async function readProgress(id: string): Promise<Body> {
   const ids = [...new Set([id, ...(tab().ids ?? [])])];
   const answers = await Promise.all(ids.map((one) => request('GET', `sign-ups/${one}`)));
@@ -93,7 +93,10 @@ export async function readMissedRefusal(): Promise<Body | undefined> {
   return body.code === 'provision_refused' ? body : undefined;
 }
 
-/** Only this tab's own: a mail scanner that opens the link may press every button. Returns a refusal, if there is one. */
+/**
+ * Withdraws only the sign-ups that this tab started, since a mail scanner that opens the link may press every button.
+ * Returns any refusal.
+ */
 export async function withdrawOwn() {
   const answers = await Promise.all((tab().ids ?? []).map((id) => request('DELETE', `sign-ups/${id}`)));
   return answers.find(({ status }) => status !== 204 && status !== 404);
