@@ -1,5 +1,6 @@
 // What an activity knows of the run that called it, and how it reports back while it works.
 import { activityInfo, heartbeat } from '@temporalio/activity';
+import type { Outcome } from '../libs/model/outcome.ts';
 import { announceResult } from '../libs/temporal/results.ts';
 import { TASK_QUEUE, type OperationResult, type TakeResult } from '../workflows/contract.ts';
 
@@ -16,7 +17,7 @@ export function operationRun(): { workflowId: string; runId: string } | undefine
 }
 
 /** Hands the run's result to the request or the step in this process that is waiting for it. */
-export function announce(result: TakeResult | OperationResult['status']): void {
+export function announce(result: TakeResult | Outcome | OperationResult['status']): void {
   const { workflowExecution } = activityInfo();
   if (workflowExecution) announceResult(workflowExecution.runId, result);
 }

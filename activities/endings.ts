@@ -29,7 +29,7 @@ export const commitActivities = ({ db, config, digest, log }: Services) => ({
       commit(tx, { config, digest }, operationId, operationRun()?.runId),
     );
     if (!('kind' in result)) return result;
-    announce('succeeded');
+    announce(result);
     log.info({ operationId, outcome: result.kind }, 'Operation succeeded');
     return undefined;
   },
@@ -108,7 +108,7 @@ async function commitUnlessLost<Result>(
   work: (tx: Transaction) => Promise<Result>,
 ): Promise<Result | Failure> {
   try {
-    return await db.transaction(work);
+    return await db.transaction(work, { eager: true });
   } catch (error) {
     if (!(error instanceof LostCommit)) throw error;
     await doubtCalls(db, operationId);

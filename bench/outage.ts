@@ -50,11 +50,13 @@ async function recover(rig: Rig, workers: number) {
   Object.assign(system, { isUp: true, calls: 0 });
   const startedAt = Date.now();
   const seconds = () => (Date.now() - startedAt) / 1000;
-  const count = async (path: string) =>
-    (JSON.parse((await expectStatus(200, call(path))).text) as { items: unknown[] }).items.length;
-  while ((await count('/v1/operations?status=pending&limit=1')) > 0 && seconds() < 3 * WORK_SECONDS)
+  const list = async (path: string) =>
+    (JSON.parse((await expectStatus(200, call(path))).text) as { items: unknown[] }).items;
+  while ((await list('/v1/operations?status=pending&limit=1')).length > 0 && seconds() < 3 * WORK_SECONDS)
     await sleep(500);
-  const hasAll = (await count(`/v1/accounts?limit=${SIGN_UPS}`)) === SIGN_UPS;
+  for (const failed of await list('/v1/operations?status=failed&limit=3'))
+    console.log(`  A sign-up failed: ${JSON.stringify(failed)}`);
+  const hasAll = (await list(`/v1/accounts?limit=${SIGN_UPS}`)).length === SIGN_UPS;
   const title = workers === 1 ? 'One worker' : `${workers} workers`;
   return { title, probes, calls: system.calls, seconds: hasAll ? seconds() : Infinity };
 }

@@ -1,5 +1,5 @@
 import type { Operation } from '../model/operation.ts';
-import { refuse } from '../model/outcome.ts';
+import { refuse, type Outcome } from '../model/outcome.ts';
 import type { Transaction } from '../store/database.ts';
 import { failIfNotBegun, noteFirstRun } from '../store/operation-states.ts';
 import { failIfUnrecorded, findByIdempotencyKey, findOperation } from '../store/operations.ts';
@@ -27,7 +27,7 @@ const INTERRUPTED = refuse(
 
 const ignore = () => undefined;
 
-/** Waits for operations to finish. The answer always comes from the operation's row, never from Temporal. */
+/** Waits for operations to finish. The answer is the outcome in the operation's row, and never comes from Temporal. */
 export class Answers {
   private lastCall = Infinity;
 
@@ -79,6 +79,7 @@ export class Answers {
     while (!operation.finishedAt) {
       const pollMs = Math.min(POLL_MS * Math.max(1, operation.ageSeconds), SLOWEST_POLL_MS);
       await pause(Math.min(timeLeft(), watch?.open ? POLL_BESIDE_RUN_MS : pollMs), watch);
+      if (watch?.outcome) return watch.outcome;
       operation = (await findOperation(db, operation.id).catch(ignore)) ?? operation;
       if (timeLeft() <= 0) break;
     }
@@ -101,7 +102,8 @@ export class Answers {
     const watch: Watch = { open: true };
     void awaitResult<unknown>(this.services.temporal, run, timeoutMs)
       .catch(ignore)
-      .then(() => {
+      .then((result) => {
+        if (isOutcome(result)) watch.outcome = result;
         watch.open = false;
         watch.onClose?.();
       });
@@ -111,8 +113,12 @@ export class Answers {
 
 interface Watch {
   open: boolean;
+  /** What the run's commit has just stored in the operation's row, if that step ran in this process. */
+  outcome?: Outcome;
   onClose?: () => void;
 }
+
+const isOutcome = (result: unknown): result is Outcome => result instanceof Object && 'kind' in result;
 
 /** Ends early if the watched run closes. */
 function pause(ms: number, watch?: Watch): Promise<void> {

@@ -6,7 +6,7 @@ import type { Operation } from '../model/operation.ts';
 import { refuse, type Outcome, type Refusal } from '../model/outcome.ts';
 import { givenRefs, versionBefore, type Plan } from '../model/plan.ts';
 import { findOpenAccount, lockVersion } from '../store/accounts.ts';
-import type { Database, Transaction } from '../store/database.ts';
+import type { Database, Transaction, TransactionOptions } from '../store/database.ts';
 import { assertCurrentRules } from '../store/key-types.ts';
 import { saveTraceparent } from '../store/operation-states.ts';
 import {
@@ -42,20 +42,26 @@ const PILED_UP = refuse(
 
 /** Stores a plan as an open operation. */
 export function recordPlan(
-  services: Services,
+  { db, config }: Services,
   plan: Plan,
   keys: KeyWorkflow[],
   { idempotency, actor, traceparent }: WriteRequest,
 ) {
   const id = randomUUID();
   const workflowId = workflowIdOf(id, keys);
-  return record(services.db, actor, async (tx) => {
-    await assertCurrentRules(tx, services.config.keys);
-    if (callsProvisioners(plan) && (await isPiledUp(tx, services.config.limits))) return PILED_UP;
-    const operation = await insertOperation(tx, { id, plan, workflowId }, idempotency);
-    if (traceparent) await saveTraceparent(tx, id, traceparent);
-    return operation && (await stillHolds(tx, plan)) ? { kind: 'recorded', operation } : OVERTAKEN;
-  });
+  const work = async (tx: Transaction): Promise<Recording> => {
+    const [, operation, , count, holds] = await Promise.all([
+      assertCurrentRules(tx, config.keys),
+      insertOperation(tx, { id, plan, workflowId }, idempotency),
+      traceparent && saveTraceparent(tx, id, traceparent),
+      callsProvisioners(plan) && countAccountOperations(tx),
+      stillHolds(tx, plan),
+    ]);
+    if (!operation || !holds) return OVERTAKEN;
+    return count && (await isPiledUp(tx, count, config.limits)) ? PILED_UP : { kind: 'recorded', operation };
+  };
+  // An operation that was inserted and never started does nothing, and cleanup fails it.
+  return record(db, actor, work, { eager: true });
 }
 
 /** Does a write that is one transaction, and stores its outcome with it. A refusal rolls it back. */
@@ -77,6 +83,7 @@ async function record(
   db: Database,
   actor: string | undefined,
   work: (tx: Transaction) => Promise<Recording>,
+  options?: TransactionOptions,
 ): Promise<Recording> {
   let operation: Operation | undefined;
   try {
@@ -86,7 +93,7 @@ async function record(
       if ('operation' in result) operation = result.operation;
       else tx.discard();
       return result;
-    });
+    }, options);
   } catch (error) {
     if (operation) return { kind: 'unacknowledged', operation };
     throw error;
@@ -94,13 +101,13 @@ async function record(
 }
 
 /**
- * Whether `limits.unfinished` is reached. At most `inFlight` records of this process are uncommitted and so uncounted.
+ * Whether `count`, which includes this operation, exceeds `limits.unfinished`. At most `inFlight` records of this process are uncommitted and so uncounted.
  * If even those would fit, the count needs no lock.
  */
-async function isPiledUp(tx: Transaction, { unfinished, inFlight }: Config['limits']): Promise<boolean> {
-  if ((await countAccountOperations(tx)) + inFlight <= unfinished) return false;
+async function isPiledUp(tx: Transaction, count: number, { unfinished, inFlight }: Config['limits']): Promise<boolean> {
+  if (count + inFlight <= unfinished) return false;
   await lockOperationCount(tx);
-  return (await countAccountOperations(tx)) >= unfinished;
+  return (await countAccountOperations(tx)) > unfinished;
 }
 
 /**

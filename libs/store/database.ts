@@ -16,12 +16,25 @@ export interface Sql {
   query<Row extends object = object>(text: string, values?: unknown[]): Promise<Row[]>;
 }
 
-/** The statements of one transaction. A function that takes one relies on its locks or its atomicity. */
+/**
+ * The statements of one transaction. A function that takes one relies on its locks or its atomicity. Statements that are
+ * issued with no `await` between them, as in `Promise.all`, run in that order and share one round trip.
+ */
 export interface Transaction extends Sql {
+  /** Commits in the same round trip as the last statement, whatever rows that returns. If it fails, nothing commits. */
+  commitWith<Result>(last: Promise<Result>): Promise<Result>;
   /** Makes the transaction end in a rollback, though its work returns normally. */
   discard(): void;
   /** The name of the API key that it acts for, which goes into its events. */
   actor?: string | null;
+}
+
+export interface TransactionOptions {
+  /**
+   * Sends BEGIN in the same round trip as the first statements. Should BEGIN itself be cancelled, each of those commits
+   * alone, and the transaction then fails. So set it only where that would do no harm.
+   */
+  eager?: boolean;
 }
 
 /** One connection, which outlives a transaction that fails. */
@@ -42,21 +55,22 @@ const NEEDS_SESSION =
 
 export class Database implements Sql {
   private readonly pool: pg.Pool;
+  private readonly isBulk: boolean;
   private readonly writes = new PQueue({ concurrency: POOL_SIZE - KEPT_FOR_READS });
   /** The service runs a fixed few statements again and again, so each is prepared once on each connection. */
-  private readonly statementNames?: Map<string, string>;
+  private readonly statementNames = new Map<string, string>();
   /** Nothing may be left in these connections' sessions, so each transaction brings its settings, and none prepares. */
   private readonly pooled = new WeakMap<pg.ClientBase, SetUp>();
 
   constructor(url: string, options: DatabaseOptions = {}) {
-    if (!options.bulk) this.statementNames = new Map();
+    this.isBulk = options.bulk ?? false;
     this.pool = new pg.Pool({
       connectionString: toDriverUrl(url),
       application_name: 'dibs',
       max: POOL_SIZE,
       keepAlive: true,
-      // A command may then send a statement while the last is still running. They run in the order of the calls.
-      pipeline: options.bulk,
+      // A statement may then be sent while the last is still running.
+      pipeline: true,
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
       query_timeout: options.bulk ? undefined : 2 * STATEMENT_TIMEOUT_MS,
       onConnect: (client): unknown => this.setUp(client, options),
@@ -73,14 +87,14 @@ export class Database implements Sql {
     );
   }
 
-  transaction<T>(work: (tx: Transaction) => Promise<T>): Promise<T> {
+  transaction<T>(work: (tx: Transaction) => Promise<T>, options?: TransactionOptions): Promise<T> {
     const patience = new AbortController();
     const giveUp = () =>
       patience.abort(new Fault('PostgreSQL: too many writes are waiting, perhaps for a lock'));
     const timer = setTimeout(giveUp, CONNECT_TIMEOUT_MS);
     const begin = () => {
       clearTimeout(timer);
-      return this.transactionOfReader(work);
+      return this.withClient((client) => this.transact(client, work, options));
     };
     // Unbound, work that had to wait would run in the async context of the one before it: another activity's.
     return this.writes.add(AsyncResource.bind(begin), { signal: patience.signal });
@@ -143,25 +157,45 @@ export class Database implements Sql {
     return this.pool.end();
   }
 
-  private async transact<T>(client: pg.PoolClient, work: (tx: Transaction) => Promise<T>): Promise<T> {
+  private async transact<T>(
+    client: pg.PoolClient,
+    work: (tx: Transaction) => Promise<T>,
+    { eager = false }: TransactionOptions = {},
+  ): Promise<T> {
+    const settings = this.pooled.get(client)?.settingsFor('LOCAL');
+    const begun = this.run(client, settings ? `${BEGIN}; ${settings}` : BEGIN);
     let ending = 'COMMIT';
+    let ended: Promise<unknown> | undefined;
+    const end = () => (ended ??= this.run(client, ending));
     const tx: Transaction = {
-      query: (text, values) => this.run(client, text, values),
+      query: async <Row extends object>(text: string, values?: unknown[]) => {
+        if (ended) throw new Error('A statement was issued after its transaction had ended');
+        return (await Promise.all([begun, this.run<Row>(client, text, values)]))[1];
+      },
+      commitWith: async (last) => (await Promise.all([last, end()]))[0],
       discard: () => (ending = 'ROLLBACK'),
     };
-    const settings = this.pooled.get(client)?.settingsFor('LOCAL');
-    await tx.query(settings ? `${BEGIN}; ${settings}` : BEGIN);
-    const result = await work(tx);
-    await tx.query(ending);
+    if (!eager) await begun;
+    const [, result] = await Promise.all([begun, work(tx)]);
+    await end();
     return result;
   }
 
   private async run<Row extends object>(on: pg.PoolClient, text: string, values?: unknown[]) {
-    const names = values && !this.pooled.has(on) ? this.statementNames : undefined;
+    const names = values && !this.isBulk && !this.pooled.has(on) ? this.statementNames : undefined;
     if (names && !names.has(text)) names.set(text, `dibs_${names.size}`);
     const query = { text, values: values?.map(writeIfLong), name: names?.get(text) };
+    // An import prepares its next batch meanwhile, so its statements must leave at once.
+    if (!this.isBulk) sendTogether(on);
     return (await on.query<Row>(query).catch(rethrow)).rows;
   }
+}
+
+/** Holds back what is written to the connection until this process next has to wait, and then sends it in one packet. */
+function sendTogether({ connection: { stream } }: pg.PoolClient): void {
+  if (stream.writableCorked) return;
+  stream.cork();
+  process.nextTick(() => stream.uncork());
 }
 
 /** From here on the driver's own way to write an array takes a noticeable time, during which PostgreSQL waits. */

@@ -35,7 +35,7 @@ export async function commit(
   const { plan, calls = {} } = (await enterStep(tx, operationId, 'commit', runId)) ?? {};
   if (!plan || plan.kind === 'close') return { reason: 'cancelled' };
   const applied = await apply(tx, context, operationId, plan, calls);
-  if ('kind' in applied) await markSucceeded(tx, operationId, applied);
+  if ('kind' in applied) await tx.commitWith(markSucceeded(tx, operationId, applied));
   return applied;
 }
 
@@ -70,8 +70,7 @@ async function create(
   if (!(await insertAccount(tx, account))) return { reason: 'conflict', field: 'id', code: 'taken' };
   if (plan.hasLinks) account.refs = await editLinks(tx, account.id, (owed) => afterCommit(owed, plan, calls));
   else await addFirstLinks(tx, account.id, links);
-  await ownKeys(tx, operationId, plan);
-  await appendEvents(tx, [{ type: 'account.created', data: eventData(operationId, plan, []) }]);
+  await ownKeys(tx, operationId, plan, 'account.created');
   return { kind: 'created', account };
 }
 
@@ -84,8 +83,7 @@ async function restore(
   const { links, save } = await openLinks(tx, plan.account.id);
   if (!(await updateAccount(tx, plan.account, 'closed'))) return OVERTAKEN;
   const refs = await save(afterCommit(links, plan, calls), 'open');
-  await ownKeys(tx, operationId, plan);
-  await appendEvents(tx, [{ type: 'account.restored', data: eventData(operationId, plan, []) }]);
+  await ownKeys(tx, operationId, plan, 'account.restored');
   return { kind: 'changed', account: { ...plan.account, refs } };
 }
 
@@ -158,12 +156,16 @@ async function startVerification(
   return { kind: 'verifying', id: plan.verification.id, expiresAt };
 }
 
-async function ownKeys(tx: Transaction, operationId: string, plan: CreatePlan | ChangePlan): Promise<void> {
+/** Gives the account the keys that the operation has taken. The event, if one is named, shares that round trip. */
+async function ownKeys(tx: Transaction, operationId: string, plan: CreatePlan | ChangePlan, event?: 'account.created' | 'account.restored'): Promise<void> {
   const { reservationId, verificationId, keys, account } = plan;
   if (verificationId) await clearVerification(tx, verificationId);
   if (reservationId) await lockReservation(tx, reservationId);
   if (plan.override?.includes('retained')) await noteOverridden(tx, operationId, account.id);
-  await grantClaims(tx, operationId, keys, { account });
+  await Promise.all([
+    grantClaims(tx, operationId, keys, { account }),
+    event && appendEvents(tx, [{ type: event, data: eventData(operationId, plan, []) }]),
+  ]);
   if (reservationId) await deleteIfConsumed(tx, reservationId);
 }
 

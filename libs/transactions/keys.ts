@@ -35,11 +35,11 @@ export async function takeKey(
   if (!plan || !key) return { reason: 'cancelled' };
 
   const claimant = { ...claimantOf(plan), operationId };
-  if (key.refuseSimilar) await lockLikeness(tx, key.likeness);
-  const obstacle = findObstacle(key, await findRivalClaims(tx, [key]), claimant);
+  const [, rivals] = await Promise.all([key.refuseSimilar && lockLikeness(tx, key.likeness), findRivalClaims(tx, [key])]);
+  const obstacle = findObstacle(key, rivals, claimant);
   if (obstacle && obstacle !== 'busy') return { reason: 'conflict', field: `keys.${type}`, code: obstacle };
   // An import runs no workflow, and may have taken the key since the read above. So the insert has the last word.
-  return !obstacle && (await takeClaim(tx, key, claimant)) ? 'reserved' : 'busy';
+  return !obstacle && (await tx.commitWith(takeClaim(tx, key, claimant))) ? 'reserved' : 'busy';
 }
 
 /** Frees a retained key now. An operation that is taking the key is not disturbed. */
