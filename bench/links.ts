@@ -20,10 +20,10 @@ import { printFigure, printSamples, printTarget } from './report.ts';
 import { oneKey, register, type Rig } from './rig.ts';
 
 const ROUNDS = 3;
-const LOOK_EVERY_MS = 100;
-const BACK_FILLED = 3000;
-
-const cpuOfEach = ({ cpu, count }: Sample) => Object.values(cpu).reduce((sum, ms) => sum + ms, 0) / count;
+/** How often the client asks for a sync's progress, and takes its sample of the memory or of a lone sign-up. */
+const LOOK_EVERY_MS = 500;
+const BACK_FILLED = 2000;
+const LONE_SIGN_UPS = 15;
 
 /** No switch turns links off. So this process runs the statements that they add to a registration, and its CPU counts too. */
 export async function links(rig: Rig): Promise<void> {
@@ -43,7 +43,7 @@ export async function links(rig: Rig): Promise<void> {
   const samples = await interleave(contenders, 2, withOwnCpu).finally(() => db.close());
   delete samples.Registration.cpu.client;
   printSamples(samples);
-  const share = cpuOfEach(samples['Its links, in a transaction']) / cpuOfEach(samples.Registration);
+  const share = samples['Its links, in a transaction'].cpuOfEach() / samples.Registration.cpuOfEach();
   printTarget("The links' share of a registration's CPU", share, { max: 0.05 });
 }
 
@@ -103,7 +103,7 @@ async function timeReports(rig: Rig, users: number, pageMs: number) {
   await rig.execute(url, `${fillAccounts(users, `jsonb_build_object('users', id)`)}; ${FILL_USERS}`);
   const [reports, listings, megabytes]: [number[], number[], number[]] = [[], [], []];
   const noteMemory = () =>
-    sleep(5 * LOOK_EVERY_MS).then(async () => megabytes.push(await residentMegabytes(call)));
+    sleep(LOOK_EVERY_MS).then(async () => megabytes.push(await residentMegabytes(call)));
   for (let round = 0; round < ROUNDS; round++) {
     listings.push(await timeListing(source));
     const { seconds, listed, found } = await sync(call, 'users', {}, noteMemory);
@@ -144,11 +144,12 @@ export async function backFill(rig: Rig): Promise<void> {
       throw new Error(`The back-fill is incomplete: ${JSON.stringify(repaired)}`);
     return BACK_FILLED / seconds;
   };
+  const signUpAlone = (sample: Sample) => sleep(LOOK_EVERY_MS).then(() => measure(signUp, forCalls(1), sample, 1));
   const rates: number[] = [];
   for (let round = 0; round < ROUNDS; round++) {
     await measure(signUp, forSeconds(5), registrations);
-    await measure(signUp, forCalls(50), alone, 1);
-    rates.push(await run(() => sleep(LOOK_EVERY_MS).then(() => measure(signUp, forCalls(1), beside, 1))));
+    for (let count = 0; count < LONE_SIGN_UPS; count++) await signUpAlone(alone);
+    rates.push(await run(() => signUpAlone(beside)));
   }
   printSamples({
     'Registration of one key': registrations,

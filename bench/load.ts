@@ -53,6 +53,12 @@ export class Sample {
     return this.count / this.seconds;
   }
 
+  /** Milliseconds for each call: of one part, or of all. */
+  cpuOfEach(part?: string): number {
+    const used = part ? [this.cpu[part] ?? NaN] : Object.values(this.cpu);
+    return used.reduce((sum, ms) => sum + ms, 0) / this.count;
+  }
+
   /** Milliseconds. */
   percentile(percent: number): number {
     return this.latencies.sort((a, b) => a - b)[Math.ceil((this.count * percent) / 100) - 1] ?? NaN;
@@ -124,6 +130,7 @@ export async function interleave<Name extends string>(
   contenders: Record<Name, Work>,
   secondsPerTurn: number,
   readCpu = (): Record<string, number> => ({}),
+  rounds = INTERLEAVED_ROUNDS,
 ) {
   const turns = Object.entries<Work>(contenders).map(([name, work]) => ({
     name,
@@ -131,7 +138,7 @@ export async function interleave<Name extends string>(
     sample: new Sample(),
   }));
   for (const { work } of turns) await measure(work, forSeconds(WARM_UP_TURNS * secondsPerTurn));
-  for (const { work, sample } of inRounds(turns.toReversed(), INTERLEAVED_ROUNDS)) {
+  for (const { work, sample } of inRounds(turns.toReversed(), rounds)) {
     const before = readCpu();
     await measure(work, forSeconds(secondsPerTurn), sample);
     for (const [name, ms] of Object.entries(readCpu())) {

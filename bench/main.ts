@@ -6,14 +6,16 @@ import { bulk } from './bulk.ts';
 import { CLIENTS } from './load.ts';
 import { outage } from './outage.ts';
 import { memory, overload, racers } from './pressure.ts';
+import { registrations, roundTrips } from './registrations.ts';
 import { Rig } from './rig.ts';
 import { scale } from './scale.ts';
-import { provisioners, reads, registrations } from './speed.ts';
+import { provisioners, reads } from './speed.ts';
 import { startStack } from './stack.ts';
 import { upgrade } from './upgrade.ts';
 
 const MEASURES = {
   registrations,
+  roundTrips,
   provisioners,
   links,
   report,

@@ -1,9 +1,11 @@
 import { median, ratiosOf, type Sample } from './load.ts';
 
-const NAME_WIDTH = 52;
+const NAME_WIDTH = 58;
 
 const figure = (value: number) =>
   value.toLocaleString('en', value < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
+
+const rangeOf = (values: number[]) => `${figure(Math.min(...values))} to ${figure(Math.max(...values))}`;
 
 export function printFigure(name: string, value: number, unit: string): void {
   console.log(`  ${name.padEnd(NAME_WIDTH)}${figure(value).padStart(8)} ${unit}`);
@@ -36,6 +38,14 @@ export function printTarget(
 /** Judges one rate against another by the median of the rounds, which one disturbed round does not move. */
 export function printRatio(name: string, a: Sample, b: Sample, min: number): void {
   const ratios = ratiosOf(a, b);
-  const spread = `${figure(Math.min(...ratios))} to ${figure(Math.max(...ratios))}`;
-  printTarget(name, median(ratios), { min }, `   rounds: ${spread}`);
+  printTarget(name, median(ratios), { min }, `   rounds: ${rangeOf(ratios)}`);
+}
+
+/** Judges several runs by the worst of them. */
+export function printLowEnd(name: string, ofRuns: number[], min: number): void {
+  printTarget(name, Math.min(...ofRuns), { min }, `   runs: ${rangeOf(ofRuns)}`);
+}
+
+export function printRange(name: string, ofRuns: number[], unit: string): void {
+  printFigure(name, Math.min(...ofRuns), `to ${figure(Math.max(...ofRuns))} ${unit}`);
 }
