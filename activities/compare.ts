@@ -28,12 +28,19 @@ import { addComparedUsers, addFindings, disputeRivalMatches } from '../libs/stor
 import { describeFault, Fault } from '../libs/telemetry/fault.ts';
 import type { ComparisonProgress } from '../workflows/contract.ts';
 import { withHeartbeat } from './context.ts';
-import { READS_AT_ONCE, repairSome } from './repair.ts';
+import { READS_AT_ONCE } from './finding-repairs.ts';
+import { repairSome } from './repair.ts';
 
 /** After this a step returns its counts, for the Web UI, and the next one goes on. */
 const STEP_MS = 20_000;
 const COUNT_EVERY_MS = 2000;
 const ACCOUNTS_PER_PAGE = 1000;
+
+/** Work that is begun ahead throws its failure when it is awaited, and not as an unhandled rejection before that. */
+function forLater<Result>(work: Promise<Result>): Promise<Result> {
+  work.catch(() => undefined);
+  return work;
+}
 
 export function compareActivities(services: Services, gateways: Gateways) {
   const { db, config } = services;
@@ -62,17 +69,19 @@ export function compareActivities(services: Services, gateways: Gateways) {
   async function* compareUsers(start: Comparison) {
     const gateway = gateways.get(start.provisioner);
     const subject = subjectOf(start);
-    const list = (after?: string): Promise<UserPage> =>
-      gateway.canList ? gateway.list(after) : Promise.resolve({ items: [] });
-    let coming = list(start.cursor ?? undefined);
+    async function read(after?: string) {
+      const { items, next = null }: UserPage = gateway.canList ? await gateway.list(after) : { items: [] };
+      return { cursor: next, evidence: forLater(gatherEvidence(services, start, items)) };
+    }
+    let coming = read(start.cursor ?? undefined);
 
     for (let comparison: Comparison | undefined = start; comparison; yield comparison) {
       const from: Comparison = comparison;
-      const { items, next: cursor = null } = await coming;
-      // The system reads its next page while this one is compared. Its failure is thrown when that page is due.
-      if (cursor !== null) void (coming = list(cursor)).catch(() => undefined);
+      const { cursor, evidence } = await coming;
+      // The next page is listed and looked up while this one is compared.
+      if (cursor !== null) coming = forLater(read(cursor));
 
-      const judged = (await gatherEvidence(services, from, items)).map((one) => ({
+      const judged = (await evidence).map((one) => ({
         one,
         verdict: judgeUser(one, subject),
       }));

@@ -18,7 +18,9 @@ const FURTHER_KEY_RUN_TIMEOUT = '1m';
 
 export const keyActivities = ({ db, temporal }: Services) => ({
   async reserveKey(operationId: string, type: string, nth = 0): Promise<TakeResult> {
-    const result = await db.transaction((tx) => takeKey(tx, operationId, type, nth, operationRun()?.runId), { eager: true });
+    const result = await db.transaction((tx) => takeKey(tx, operationId, type, nth, operationRun()?.runId), {
+      eager: true,
+    });
     // A further key's run has only this step, so the step's result is the run's.
     if (!operationRun()) announce(result);
     return result;

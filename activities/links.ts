@@ -37,7 +37,8 @@ export function linkActivities(services: Services, gateways: Gateways) {
 
     while (Date.now() < endsAt && !failure && !cancellationSignal().aborted) {
       const turn =
-        running.size < SYNCS_AT_ONCE && (await takeDueTurn(db, { id: randomUUID(), provisioner, ms }));
+        running.size < SYNCS_AT_ONCE &&
+        (await takeDueTurn(db, { id: randomUUID(), provisioner, ms }, running.size > 0));
       if (turn) {
         const one: Promise<unknown> = sync(turn)
           .then((isDone) => (synced += Number(isDone)))

@@ -15,7 +15,7 @@ import { withOwnRefs } from './refs.ts';
 export async function syncOnce(services: Services, sender: Sender, turn: Turn): Promise<string | undefined> {
   const { db, config, log } = services;
   const { accountId, provisioner: name } = turn;
-  const sync = await db.transaction((tx) => beginSync(tx, turn));
+  const sync = await db.transaction((tx) => beginSync(tx, turn), { eager: true });
   if (!sync) return undefined;
   const { call, link } = sync;
   const owedUndo = link.unsettled?.action === 'undo' ? link.unsettled : undefined;
@@ -23,7 +23,7 @@ export async function syncOnce(services: Services, sender: Sender, turn: Turn): 
   const note = (change: (link: Link) => Link) => {
     // An operator may have dismissed the call meanwhile, or a write may have linked another user.
     const ifAwaited = (now: Link) => (now.unsettled?.operationId === call.operationId ? change(now) : now);
-    return db.transaction((tx) => editLinks(tx, accountId, forProvisioner(name, ifAwaited)));
+    return db.transaction((tx) => editLinks(tx, accountId, forProvisioner(name, ifAwaited)), { eager: true });
   };
 
   const entry = config.provision.find((one) => one.name === name);

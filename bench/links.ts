@@ -144,7 +144,8 @@ export async function backFill(rig: Rig): Promise<void> {
       throw new Error(`The back-fill is incomplete: ${JSON.stringify(repaired)}`);
     return BACK_FILLED / seconds;
   };
-  const signUpAlone = (sample: Sample) => sleep(LOOK_EVERY_MS).then(() => measure(signUp, forCalls(1), sample, 1));
+  const signUpAlone = (sample: Sample) =>
+    sleep(LOOK_EVERY_MS).then(() => measure(signUp, forCalls(1), sample, 1));
   const rates: number[] = [];
   for (let round = 0; round < ROUNDS; round++) {
     await measure(signUp, forSeconds(5), registrations);

@@ -4,7 +4,7 @@ import { backFill, links, report } from './links.ts';
 import { lists } from './lists.ts';
 import { bulk } from './bulk.ts';
 import { CLIENTS } from './load.ts';
-import { outage } from './outage.ts';
+import { outage, outageOfUndos } from './outage.ts';
 import { memory, overload, racers } from './pressure.ts';
 import { registrations, roundTrips } from './registrations.ts';
 import { Rig } from './rig.ts';
@@ -25,6 +25,7 @@ const MEASURES = {
   racers,
   overload,
   outage,
+  outageOfUndos,
   memory,
   bulk,
   scale,

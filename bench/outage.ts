@@ -12,29 +12,29 @@ const WORK_SECONDS = SIGN_UPS / CALLS_A_SECOND;
 /** After the last sign-up, and long enough for every retry to reach its longest wait. */
 const OUTAGE_SECONDS = 45;
 
-/** The two wait nearly all the time, so they run side by side. */
+/** Waiting workflows keep Temporal busy with their retries, so the cases run one after another. */
 export async function outage(rig: Rig): Promise<void> {
-  for (const { title, probes, calls, seconds } of await Promise.all(
-    [1, 2].map((count) => recover(rig, count)),
-  )) {
-    printFigure(`${title}: calls in the outage's last ${OUTAGE_SECONDS} s`, probes, 'calls');
-    printFigure(`${title}: calls after it, for ${SIGN_UPS} sign-ups`, calls, 'calls');
-    printTarget(`${title}: recovery, against ${WORK_SECONDS} s of work`, seconds / WORK_SECONDS, {
-      max: 1.5,
-    });
-  }
+  await recover(rig, 'One worker', 1, 'create');
+  await recover(rig, 'Two workers', 2, 'create');
 }
 
-async function recover(rig: Rig, workers: number) {
+/** A second provisioner refuses every sign-up, so each is undone at the first, which is down for undos. */
+export const outageOfUndos = (rig: Rig) => recover(rig, 'Undos', 1, 'undo');
+
+async function recover(rig: Rig, title: string, workers: number, waiting: 'create' | 'undo') {
   const system = { isUp: false, calls: 0, freeAt: 0 };
-  const endpoint = await rig.startProvisioner(async () => {
+  const endpoint = await rig.startProvisioner(async (action) => {
+    if (action !== waiting) return 204;
     system.calls++;
     if (!system.isUp) return 503;
     // One call at a time, in order, and also those whose caller has left.
     system.freeAt = Math.max(system.freeAt, Date.now()) + 1000 / CALLS_A_SECOND;
     return sleep(system.freeAt - Date.now(), 204);
   });
-  const { call, addWorker } = await rig.startDibs(undefined, { provision: endpoint });
+  const provision = [{ name: 'slow', ...endpoint }];
+  if (waiting === 'undo')
+    provision.push({ name: 'strict', ...(await rig.startProvisioner(() => Promise.resolve(422))) });
+  const { call, addWorker } = await rig.startDibs(undefined, { provision });
   for (let count = 1; count < workers; count++) await addWorker();
 
   await measure(
@@ -50,13 +50,22 @@ async function recover(rig: Rig, workers: number) {
   Object.assign(system, { isUp: true, calls: 0 });
   const startedAt = Date.now();
   const seconds = () => (Date.now() - startedAt) / 1000;
-  const list = async (path: string) =>
-    (JSON.parse((await expectStatus(200, call(path))).text) as { items: unknown[] }).items;
-  while ((await list('/v1/operations?status=pending&limit=1')).length > 0 && seconds() < 3 * WORK_SECONDS)
-    await sleep(500);
-  for (const failed of await list('/v1/operations?status=failed&limit=3'))
-    console.log(`  A sign-up failed: ${JSON.stringify(failed)}`);
-  const hasAll = (await list(`/v1/accounts?limit=${SIGN_UPS}`)).length === SIGN_UPS;
-  const title = workers === 1 ? 'One worker' : `${workers} workers`;
-  return { title, probes, calls: system.calls, seconds: hasAll ? seconds() : Infinity };
+  const list = async (status: string, limit: number) => {
+    const { text } = await expectStatus(200, call(`/v1/operations?status=${status}&limit=${limit}`));
+    return (JSON.parse(text) as { items: unknown[] }).items;
+  };
+  while ((await list('pending', 1)).length > 0 && seconds() < 3 * WORK_SECONDS) await sleep(500);
+  const recovery = seconds() / WORK_SECONDS;
+  const ending = waiting === 'undo' ? 'failed' : 'succeeded';
+
+  printFigure(`${title}: calls in the outage's last ${OUTAGE_SECONDS} s`, probes, 'calls');
+  printFigure(`${title}: calls after it`, system.calls, 'calls');
+  printTarget(`${title}: sign-ups that ${ending}`, (await list(ending, SIGN_UPS)).length, {
+    min: SIGN_UPS,
+    max: SIGN_UPS,
+  });
+  printTarget(`${title}: recovery, against ${WORK_SECONDS} s of work`, recovery, { max: 1.5 });
+  if (waiting === 'create')
+    for (const failed of await list('failed', 3)) console.log(`  Failed: ${JSON.stringify(failed)}`);
+  await rig.clear();
 }

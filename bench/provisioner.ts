@@ -4,10 +4,13 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { LOOPBACK } from '../infra/embedded/ports.ts';
 
+export type Answering = (action?: string) => Promise<number>;
+
 /** By default it agrees to every call at once, so that what is measured is the cost of calling it. */
-export async function startProvisioner(answer = () => Promise.resolve(204)) {
+export async function startProvisioner(answer: Answering = () => Promise.resolve(204)) {
   const server = createServer((request, response) => {
-    request.resume().on('end', () => void answer().then((status) => response.writeHead(status).end()));
+    const action = String(request.headers['webhook-id']).split('_')[1];
+    request.resume().on('end', () => void answer(action).then((status) => response.writeHead(status).end()));
   });
   await once(server.listen(0, LOOPBACK), 'listening');
   const url = `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`;

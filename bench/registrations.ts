@@ -46,27 +46,58 @@ type Contender = keyof Run['samples'];
 export async function registrations(rig: Rig): Promise<void> {
   const runs: Run[] = [];
   while (runs.length < RUNS) runs.push(await runOnce(rig));
-  const of = (name: Contender, read: (sample: Sample) => number) => runs.map(({ samples }) => read(samples[name]));
-  const cpuRatio = (a: Contender, b: Contender) => runs.map(({ samples }) => samples[a].cpuOfEach() / samples[b].cpuOfEach());
-  const rateRatio = (a: Contender, b: Contender) => runs.map(({ samples }) => samples[a].perSecond / samples[b].perSecond);
+  const of = (name: Contender, read: (sample: Sample) => number) =>
+    runs.map(({ samples }) => read(samples[name]));
+  const cpuRatio = (a: Contender, b: Contender) =>
+    runs.map(({ samples }) => samples[a].cpuOfEach() / samples[b].cpuOfEach());
+  const rateRatio = (a: Contender, b: Contender) =>
+    runs.map(({ samples }) => samples[a].perSecond / samples[b].perSecond);
 
   if (process.platform === 'linux') {
-    printLowEnd("An empty workflow's CPU, against one key's", cpuRatio('Empty workflow', 'Dibs, one key'), 0.7);
-    for (const one of CASES) printRange(`The textbook's CPU, ${one}`, cpuRatio(`Textbook, ${one}`, `Dibs, ${one}`), "times Dibs's");
+    printLowEnd(
+      "An empty workflow's CPU, against one key's",
+      cpuRatio('Empty workflow', 'Dibs, one key'),
+      0.7,
+    );
+    for (const one of CASES)
+      printRange(`The textbook's CPU, ${one}`, cpuRatio(`Textbook, ${one}`, `Dibs, ${one}`), "times Dibs's");
   }
-  for (const one of CASES) printLowEnd(`Rate against the textbook, ${one}`, rateRatio(`Dibs, ${one}`, `Textbook, ${one}`), 2.5);
+  for (const one of CASES)
+    printLowEnd(`Rate against the textbook, ${one}`, rateRatio(`Dibs, ${one}`, `Textbook, ${one}`), 2.5);
   printLowEnd('Rate against the empty workflow, one key', rateRatio('Dibs, one key', 'Empty workflow'), 0.7);
-  printRange('Rate of a plain SQL transaction', runs.map(({ sql, samples }) => sql.perSecond / samples['Dibs, one key'].perSecond), "times one key's");
+  printRange(
+    'Rate of a plain SQL transaction',
+    runs.map(({ sql, samples }) => sql.perSecond / samples['Dibs, one key'].perSecond),
+    "times one key's",
+  );
 
   for (const name of Object.keys(runs[0]?.samples ?? {}) as Contender[]) {
-    printRange(name, of(name, ({ perSecond }) => perSecond), 'a second');
-    for (const part of Object.keys(rig.cpu())) printRange(`  CPU of ${part}`, of(name, (sample) => sample.cpuOfEach(part)), 'ms each');
+    printRange(
+      name,
+      of(name, ({ perSecond }) => perSecond),
+      'a second',
+    );
+    for (const part of Object.keys(rig.cpu()))
+      printRange(
+        `  CPU of ${part}`,
+        of(name, (sample) => sample.cpuOfEach(part)),
+        'ms each',
+      );
   }
-  for (const one of CASES) printRange(`One client, ${one}`, runs.map(({ aloneMs }) => aloneMs[one] ?? NaN), 'ms, p50');
+  for (const one of CASES)
+    printRange(
+      `One client, ${one}`,
+      runs.map(({ aloneMs }) => aloneMs[one] ?? NaN),
+      'ms, p50',
+    );
 }
 
 export async function roundTrips(rig: Rig): Promise<void> {
   const { url, tripsOf, close } = await startTripCounter(await rig.createDatabase());
   const { call } = await rig.startDibs(url);
-  printTarget('Round trips to PostgreSQL for one key', await tripsOf(() => register(call, oneKey())).finally(close), { max: 10 });
+  printTarget(
+    'Round trips to PostgreSQL for one key',
+    await tripsOf(() => register(call, oneKey())).finally(close),
+    { max: 10 },
+  );
 }

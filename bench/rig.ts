@@ -7,7 +7,7 @@ import type { ConfigInput } from '../libs/config/config.ts';
 import { Database } from '../libs/store/database.ts';
 import { readCpu } from './cpu.ts';
 import { caller, expectStatus, type Call } from './load.ts';
-import { startProvisioner } from './provisioner.ts';
+import { startProvisioner, type Answering } from './provisioner.ts';
 import type { Stack } from './stack.ts';
 
 const BASELINE = fileURLToPath(new URL('baseline/server.js', import.meta.url));
@@ -50,7 +50,7 @@ export class Rig {
     await db.query(statement).finally(() => db.close());
   }
 
-  async startProvisioner(answer?: () => Promise<number>) {
+  async startProvisioner(answer?: Answering) {
     const { endpoint, stop } = await startProvisioner(answer);
     this.stops.push(stop);
     return endpoint;

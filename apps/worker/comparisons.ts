@@ -17,7 +17,7 @@ export async function tendComparisons(services: Services): Promise<void> {
   const { db, config } = services;
   const { every } = config.sync;
   for (const { name } of every ? config.provision.filter(canListUsers) : []) {
-    await db.transaction((tx) => insertComparison(tx, name, {}, every));
+    await insertComparison(db, name, {}, every);
   }
   for (const comparison of await findRunningComparisons(db)) {
     await (comparison.runId ? endIfClosed : start)(services, comparison);

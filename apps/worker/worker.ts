@@ -1,13 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import type { NativeConnection } from '@temporalio/worker';
+import { Worker, type NativeConnection } from '@temporalio/worker';
 import { createActivities } from '../../activities/index.ts';
 import type { Services } from '../../libs/operations/services.ts';
 import { openGateways } from '../../libs/provisioners/gateway.ts';
 import { FURTHER_KEYS_QUEUE, TASK_QUEUE } from '../../workflows/contract.ts';
 import { dispatch } from './dispatch.ts';
 import { ensureSchedules } from './schedules.ts';
-import { UnwatchedWorker } from './unwatched-worker.ts';
 
 const BUNDLE = fileURLToPath(new URL('../../workflow-bundle.js', import.meta.url));
 
@@ -36,7 +35,7 @@ export async function startWorker(services: Services, connection: NativeConnecti
   await ensureSchedules(services);
 
   const create = (taskQueue: string) =>
-    UnwatchedWorker.create({
+    Worker.create({
       ...TUNING,
       connection,
       namespace,

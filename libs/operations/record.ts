@@ -104,7 +104,11 @@ async function record(
  * Whether `count`, which includes this operation, exceeds `limits.unfinished`. At most `inFlight` records of this process are uncommitted and so uncounted.
  * If even those would fit, the count needs no lock.
  */
-async function isPiledUp(tx: Transaction, count: number, { unfinished, inFlight }: Config['limits']): Promise<boolean> {
+async function isPiledUp(
+  tx: Transaction,
+  count: number,
+  { unfinished, inFlight }: Config['limits'],
+): Promise<boolean> {
   if (count + inFlight <= unfinished) return false;
   await lockOperationCount(tx);
   return (await countAccountOperations(tx)) > unfinished;

@@ -28,22 +28,18 @@ export const SELECT_ACCOUNTS = `
     data, refs, suspended, closes_at, version, created_at, updated_at
   FROM accounts`;
 
-export function toStoredAccount({
-  state,
-  seq,
-  refs,
-  suspended,
-  closes_at,
-  created_at,
-  updated_at,
-  ...fields
-}: AccountRow): StoredAccount {
+export function toStoredAccount(row: AccountRow): StoredAccount {
+  const { state, seq, id, scope, keys, data, version, refs, suspended, closes_at, created_at, updated_at } =
+    row;
   return {
     state,
     seq,
     account: {
-      ...fields,
-      keys: groupKeys(fields.keys),
+      id,
+      scope,
+      keys: groupKeys(keys),
+      data,
+      version,
       ...(refs && { refs }),
       ...(suspended && { suspended }),
       ...(closes_at && state === 'open' && { closesAt: closes_at.toISOString() }),

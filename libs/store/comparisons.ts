@@ -9,17 +9,17 @@ const RUNS_KEPT = 3;
 
 /** Returns nothing if one is running, or if one has begun within `unlessWithinMs`. */
 export async function insertComparison(
-  tx: Transaction,
+  sql: Sql & Pick<Transaction, 'actor'>,
   name: string,
   options: ComparisonOptions,
   unlessWithinMs = 0,
 ) {
-  const [row] = await tx.query<Comparison>(
+  const [row] = await sql.query<Comparison>(
     `INSERT INTO comparisons (provisioner, options, actor) SELECT $1::text, $2, $3
      WHERE $4::float = 0 OR NOT EXISTS (
        SELECT FROM comparisons WHERE provisioner = $1 AND created_at > now() - $4 * interval '1 millisecond')
      ON CONFLICT DO NOTHING RETURNING ${COMPARISON}`,
-    [name, JSON.stringify(options), tx.actor, unlessWithinMs],
+    [name, JSON.stringify(options), sql.actor, unlessWithinMs],
   );
   return row;
 }

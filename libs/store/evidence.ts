@@ -24,7 +24,10 @@ async function findCompared(
     [provisioner, wanted, createdAt],
   );
   return new Map(
-    rows.map(({ wanted, link, isBusy, ...row }) => [wanted, { ...toStoredAccount(row), link, isBusy }]),
+    rows.map((row) => {
+      const { wanted, state, link, isBusy } = row;
+      return [wanted, { state, account: toStoredAccount(row).account, link, isBusy }];
+    }),
   );
 }
 

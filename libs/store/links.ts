@@ -68,16 +68,29 @@ export async function takeTurn(sql: Sql, turn: Turn, blank: Link): Promise<Link 
   return link;
 }
 
-/** Takes the turn of the link whose sync is most due: a live write's before a back-fill's. */
-export async function takeDueTurn(sql: Sql, turn: Omit<Turn, 'accountId'>): Promise<Turn | undefined> {
-  const next = (bulk: boolean) => `(
+/** A write that is older than this is waiting for something other than the processor. */
+const IS_WRITE_RUNNING = `EXISTS (
+  SELECT FROM operations WHERE finished_at IS NULL AND created_at > now() - interval '1 second')`;
+
+/**
+ * Takes the turn of the link whose sync is most due: a live write's before a back-fill's. A caller that `isSyncing`
+ * already gets no back-fill's while a write is running, so a back-fill then goes on with one call at a time.
+ */
+export async function takeDueTurn(
+  sql: Sql,
+  turn: Omit<Turn, 'accountId'>,
+  isSyncing: boolean,
+): Promise<Turn | undefined> {
+  const next = (where: string) => `(
     SELECT account_id FROM provisioner_links AS link
-    WHERE provisioner = $1 AND state = 'behind' AND bulk = ${String(bulk)} AND due_at <= now() AND ${TURN_IS_FREE}
+    WHERE provisioner = $1 AND state = 'behind' AND ${where} AND due_at <= now() AND ${TURN_IS_FREE}
     ORDER BY due_at LIMIT 1 FOR UPDATE SKIP LOCKED)`;
+  const live = next('bulk = false');
+  const bulk = next(`bulk = true AND NOT ($4 AND ${IS_WRITE_RUNNING})`);
   const [row] = await sql.query<{ accountId: string }>(
     `UPDATE provisioner_links SET turn = $2, turn_ends_at = ${inMs('$3')}
-     WHERE provisioner = $1 AND account_id = coalesce(${next(false)}, ${next(true)}) RETURNING account_id AS "accountId"`,
-    [turn.provisioner, turn.id, turn.ms],
+     WHERE provisioner = $1 AND account_id = coalesce(${live}, ${bulk}) RETURNING account_id AS "accountId"`,
+    [turn.provisioner, turn.id, turn.ms, isSyncing],
   );
   return row && { ...turn, ...row };
 }

@@ -157,7 +157,12 @@ async function startVerification(
 }
 
 /** Gives the account the keys that the operation has taken. The event, if one is named, shares that round trip. */
-async function ownKeys(tx: Transaction, operationId: string, plan: CreatePlan | ChangePlan, event?: 'account.created' | 'account.restored'): Promise<void> {
+async function ownKeys(
+  tx: Transaction,
+  operationId: string,
+  plan: CreatePlan | ChangePlan,
+  event?: 'account.created' | 'account.restored',
+): Promise<void> {
   const { reservationId, verificationId, keys, account } = plan;
   if (verificationId) await clearVerification(tx, verificationId);
   if (reservationId) await lockReservation(tx, reservationId);

@@ -35,7 +35,10 @@ export async function takeKey(
   if (!plan || !key) return { reason: 'cancelled' };
 
   const claimant = { ...claimantOf(plan), operationId };
-  const [, rivals] = await Promise.all([key.refuseSimilar && lockLikeness(tx, key.likeness), findRivalClaims(tx, [key])]);
+  const [, rivals] = await Promise.all([
+    key.refuseSimilar && lockLikeness(tx, key.likeness),
+    findRivalClaims(tx, [key]),
+  ]);
   const obstacle = findObstacle(key, rivals, claimant);
   if (obstacle && obstacle !== 'busy') return { reason: 'conflict', field: `keys.${type}`, code: obstacle };
   // An import runs no workflow, and may have taken the key since the read above. So the insert has the last word.

@@ -19,8 +19,7 @@ export const forProvisioner =
 
 /** Locks the account and its links. `head` is absent if only an abandoned sign-up has had this id. */
 export async function openLinks(tx: Transaction, accountId: string) {
-  const head = await lockAccount(tx, accountId);
-  const rows = await lockLinks(tx, accountId);
+  const [head, rows] = await Promise.all([lockAccount(tx, accountId), lockLinks(tx, accountId)]);
   const links = addLinksForRefs(rows, head?.refs, head?.state === 'open');
   const was = (link: Link) => links.find(({ provisioner }) => provisioner === link.provisioner);
 

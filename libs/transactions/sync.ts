@@ -19,15 +19,18 @@ export async function beginSync(
   tx: Transaction,
   { accountId, provisioner: name }: Turn,
 ): Promise<Sync | undefined> {
-  const operation = await lockUnfinishedOf(tx, accountId);
-  const { head, links, save } = await openLinks(tx, accountId);
+  const [operation, { head, links, save }, found] = await Promise.all([
+    lockUnfinishedOf(tx, accountId),
+    openLinks(tx, accountId),
+    findAccount(tx, accountId),
+  ]);
   const stored = links.find(({ provisioner }) => provisioner === name);
   if (!stored || stored.state === 'in_step' || stored.state === 'missing') return undefined;
   const replace = (link: Link) => save(withLink(links, link));
 
   const link = { ...stored, wanted: stored.wanted && head?.state === 'open' };
   const owedFor = link.unsettled?.action === 'undo' ? link.unsettled.account : undefined;
-  const committed = (await findAccount(tx, accountId))?.account ?? owedFor;
+  const committed = found?.account ?? owedFor;
   const ahead = operation && writtenBy(operation, name);
   const had = ahead && link.had ? { ...ahead, suspended: link.had.suspended } : link.had;
   const account = ahead ?? committed;
