@@ -87,7 +87,7 @@ export default defineConfig(
   {
     files: ['test/**/*.ts'],
     extends: [ts.configs.disableTypeChecked],
-    languageOptions: { globals: globals.jest },
+    languageOptions: { globals: { ...globals.jest, requireOnce: 'readonly' } },
     // No type checker reads the tests.
     rules: { 'no-undef': 'error' },
   },

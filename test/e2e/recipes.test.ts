@@ -16,7 +16,8 @@ const [, config, preamble] = setUp;
 
 let home, url;
 beforeAll(async () => {
-  home = await createHome({ config });
+  // The configuration imports `dibs`, and would get a second copy of it beside the bundle's.
+  home = await createHome({ config, unbundled: true });
   await mkdir(join(home.dir, 'node_modules'));
   await symlink(ROOT, join(home.dir, 'node_modules', 'dibs'));
   ({ url } = await home.serve());

@@ -1,8 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { historyToJSON } from '@temporalio/common/proto-utils';
 import pg from 'pg';
 import { ROOT } from '../support/process.ts';
+
+// From the same copy of the SDK as the client that fetches the histories.
+const { historyToJSON } = requireOnce('@temporalio/common/proto-utils');
 
 /** One item a line, which keeps a large file short and its diffs readable. */
 export const jsonLines = (items) => `[\n${items.map((item) => JSON.stringify(item)).join(',\n')}\n]`;

@@ -20,7 +20,10 @@ beforeAll(async () => {
   if (existsSync(folder))
     throw new Error(`${version} is recorded already. Raise the version in package.json.`);
   [provisioner, endpoint, mailbox] = await Promise.all([startReceiver(), startReceiver(), startMailbox()]);
-  home = await createHome({ env: { SMTP_URL: mailbox.url, TEMPORAL_UI_URL: '', DIBS_SECRETS_KEY } });
+  home = await createHome({
+    env: { SMTP_URL: mailbox.url, TEMPORAL_UI_URL: '', DIBS_SECRETS_KEY },
+    unbundled: true,
+  });
 });
 afterAll(() => Promise.all([home, provisioner, endpoint, mailbox].map((started) => started?.close())));
 

@@ -2,14 +2,16 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { brotliDecompressSync } from 'node:zlib';
-import { chromium } from 'playwright-core';
 import { findOnPath, isProgram } from '../../infra/embedded/programs.ts';
 import { cachedTool } from './cache.js';
 import { ROOT } from './process.ts';
 
+const { chromium } = requireOnce('playwright-core');
+
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
 const ON_MACOS = '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome';
 const PACKAGE = join(ROOT, 'node_modules/@sparticuz/chromium');
+const RUNS_PACKAGE = process.platform === 'linux' && process.arch === 'x64';
 
 const FONTS = `<fontconfig>
   <dir prefix="relative">fonts</dir>
@@ -17,10 +19,13 @@ const FONTS = `<fontconfig>
   <cachedir prefix="xdg">fontconfig</cachedir>
 </fontconfig>`;
 
-/** The Chromium at CHROMIUM_PATH, an installed one, or else the one from npm. It can reach loopback and nothing else. */
+/**
+ * The Chromium at CHROMIUM_PATH, or the one from npm, or else an installed one. The one from npm has no windows, and so
+ * opens a tab for a fifth of the CPU. It can reach loopback and nothing else.
+ */
 export async function launchBrowser() {
-  const executablePath =
-    process.env.CHROMIUM_PATH || [...NAMES.flatMap(findOnPath), ON_MACOS].find(isProgram);
+  const installed = RUNS_PACKAGE ? [] : [...NAMES.flatMap(findOnPath), ON_MACOS];
+  const executablePath = process.env.CHROMIUM_PATH || installed.find(isProgram);
   return chromium.launch({
     ...(executablePath ? { executablePath } : unpackChromium()),
     args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost'],
@@ -29,7 +34,7 @@ export async function launchBrowser() {
 
 /** The package's own code unpacks its libraries only on AWS Lambda, and finds its fonts only in /tmp. */
 function unpackChromium() {
-  if (process.platform !== 'linux' || process.arch !== 'x64') {
+  if (!RUNS_PACKAGE) {
     throw new Error('The Chromium from npm is for Linux on x64. Put another on PATH, or set CHROMIUM_PATH.');
   }
   const { version } = JSON.parse(readFileSync(join(PACKAGE, 'package.json'), 'utf8'));

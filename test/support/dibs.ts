@@ -1,15 +1,22 @@
 import { randomUUID } from 'node:crypto';
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Client, Connection } from '@temporalio/client';
-import pg from 'pg';
 import { httpClient } from './http.ts';
 import { createNamespace } from './namespace.ts';
 import { runDibs } from './process.ts';
 import { until } from './until.ts';
 
+const { Client, Connection } = requireOnce('@temporalio/client');
+const pg = requireOnce('pg');
+
 export const API_KEY = 'test-key';
+
+/** What a running Dibs has read once, or wrote as it started. */
+const KEPT_TABLES = ['dibs_migrations', 'secret', 'key_types', 'jobs', 'failovers'];
+
+const sourceOf = (config) =>
+  typeof config === 'string' ? config : `export default ${JSON.stringify(config)}`;
 
 /**
  * A database, a namespace and a folder of its own, on the run's servers unless others are given. `config` is an object,
@@ -18,6 +25,7 @@ export const API_KEY = 'test-key';
 export async function createHome({
   config = {},
   env = {},
+  unbundled = false,
   postgresUrl = process.env.TEST_DATABASE_URL,
   temporalAddress = process.env.TEST_TEMPORAL_ADDRESS,
 } = {}) {
@@ -27,6 +35,7 @@ export async function createHome({
   const pool = new pg.Pool({ connectionString: databaseUrl }).on('error', () => undefined);
   const temporal = new Client({ connection: Connection.lazy({ address: temporalAddress }), namespace });
   const processes = [];
+  const configFile = join(dir, 'dibs.config.mjs');
 
   const home = {
     dir,
@@ -44,14 +53,12 @@ export async function createHome({
       ...env,
     },
     sql: async (text, values) => (await pool.query(text, values)).rows,
-    configure: (next) =>
-      writeFile(
-        join(dir, 'dibs.config.mjs'),
-        typeof next === 'string' ? next : `export default ${JSON.stringify(next)}`,
-      ),
+    configure: (next) => writeFile(configFile, sourceOf(next)),
+    /** False once a test has changed the configuration. */
+    hasFirstConfig: async () => (await readFile(configFile, 'utf8')) === sourceOf(config),
 
     run(args, moreEnv) {
-      const running = runDibs(args, { cwd: dir, env: { ...home.env, ...moreEnv } });
+      const running = runDibs(args, { cwd: dir, unbundled, env: { ...home.env, ...moreEnv } });
       processes.push(running);
       return running;
     },
@@ -87,6 +94,15 @@ export async function createHome({
           ),
         end: (ending) => client.query(ending).finally(() => client.release()),
       };
+    },
+
+    /** Empties the tables, for a test that counts what is in them. It tries again if it deadlocks with a step. */
+    async clear() {
+      const [{ names }] = await home.sql(
+        `SELECT string_agg(tablename, ',') AS names FROM pg_tables WHERE schemaname = 'public' AND tablename <> ALL($1)`,
+        [KEPT_TABLES],
+      );
+      await until(() => home.sql(`TRUNCATE ${names}`));
     },
 
     /** Every row of every table, as text, but for the times of scheduled jobs, which move by themselves. */
@@ -132,6 +148,13 @@ export async function startDibs(options) {
     await home.close();
     throw error;
   }
+}
+
+/** For a `beforeEach`. Returns the file's Dibs, or a new one if the test before has stopped or reconfigured it. */
+export async function reuseDibs(dibs, options) {
+  if (dibs && !dibs.child.killed && (await dibs.hasFirstConfig())) return dibs;
+  await dibs?.close();
+  return startDibs(options);
 }
 
 export async function createDatabase(postgresUrl) {

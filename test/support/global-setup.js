@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { freePort } from '../../dist/infra/embedded/free-port.js';
 import { startPostgres } from '../../dist/infra/embedded/postgres.js';
 import { startTemporal } from '../../dist/infra/embedded/temporal.js';
+import { bundleDibs } from './bundle/build.js';
 import { startTemporalCluster } from './temporal-cluster.js';
 
 // Every test file registers a namespace, which the services would notice only after 2 s.
@@ -19,6 +20,8 @@ export default async function setup() {
   };
 
   try {
+    // The integration tests run `dibs` from its own files, as users do.
+    if (!process.env.TEST_INTEGRATIONS) process.env.TEST_DIBS = await bundleDibs();
     const postgres = await startPostgres({ dataDir, throwaway: true });
     servers.push(postgres);
     const options = { dataDir, port: await freePort(), uiPort: await freePort(), dynamicConfig };

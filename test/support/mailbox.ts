@@ -1,7 +1,8 @@
 import { once } from 'node:events';
-import { simpleParser } from 'mailparser';
-import { SMTPServer } from 'smtp-server';
 import { until } from './until.ts';
+
+const { simpleParser } = requireOnce('mailparser');
+const { SMTPServer } = requireOnce('smtp-server');
 
 /** An SMTP server. While `replyTo` gives a reply code for a recipient it refuses them, quoting the address. */
 export async function startMailbox() {

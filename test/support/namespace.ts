@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { Connection } from '@temporalio/client';
-import { probeNamespace } from '../../infra/embedded/temporal.ts';
 import { until } from './until.ts';
+
+const { Connection } = requireOnce('@temporalio/client');
+const { probeNamespace } = requireOnce('../../dist/infra/embedded/temporal.js');
 
 /** The shortest that a server accepts. */
 const RETENTION_SECONDS = 86_400;

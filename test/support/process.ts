@@ -1,13 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 /** Runs a built program, with none of the developer's own settings. */
-export function runNode(program, args, { env = {}, cwd }) {
+export function runNode(program, args, { env = {}, cwd, flags = [] }) {
   const { PATH, HOME, TMPDIR, TEMPORAL_CLI_PATH, XDG_CACHE_HOME } = process.env;
-  const child = spawn(process.execPath, [`${ROOT}dist/${program}`, ...args], {
+  const child = spawn(process.execPath, [...flags, resolve(ROOT, 'dist', program), ...args], {
     cwd,
     env: { PATH, HOME, TMPDIR, TEMPORAL_CLI_PATH, XDG_CACHE_HOME, ...env },
   });
@@ -26,12 +27,12 @@ export function runNode(program, args, { env = {}, cwd }) {
     },
     /** Resolves with the match once the program has printed it, and rejects if the program ends first. */
     printed: (pattern) =>
-      new Promise((resolve, reject) => {
+      new Promise((found, reject) => {
         const look = () => {
           const match = pattern.exec(output.stdout);
           if (!match) return;
           child.stdout.off('data', look);
-          resolve(match);
+          found(match);
         };
         child.stdout.on('data', look);
         look();
@@ -40,4 +41,12 @@ export function runNode(program, args, { env = {}, cwd }) {
   };
 }
 
-export const runDibs = (args, options) => runNode('apps/cli/main.js', args, options);
+/** A test's process ends before optimized code has paid for its compiling, and a small heap is collected too often. */
+const SHORT_LIFE = ['--no-opt', '--min-semi-space-size=32', '--max-semi-space-size=32'];
+
+/** Runs `dibs` from the run's bundle, which starts sooner. Without one, or if `unbundled`, it runs as it does for users. */
+export function runDibs(args, { unbundled, ...options }) {
+  const bundle = process.env.TEST_DIBS;
+  if (unbundled || !bundle) return runNode('apps/cli/main.js', args, options);
+  return runNode(bundle, args, { ...options, flags: SHORT_LIFE });
+}
