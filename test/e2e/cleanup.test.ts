@@ -13,10 +13,17 @@ beforeAll(async () => {
     name: { kind: 'name' },
   };
   config = { keys, provision: provisioner.endpoint, cleanup: { every: '50y' } };
-  home = await createHome({ config });
-  [dibs] = await Promise.all([home.serve(), home.serve('worker'), home.serve('worker')]);
 });
-beforeEach(() => void provisioner.reset());
+beforeEach(async () => {
+  provisioner.reset();
+  if (!(await home?.hasFirstConfig())) {
+    await home?.close();
+    home = await createHome({ config });
+    [dibs] = await Promise.all([home.serve(), home.serve('worker'), home.serve('worker')]);
+  }
+  // Cleanup and the scan count whatever they find.
+  await home.clear();
+});
 afterAll(() => Promise.all([home.close(), provisioner.close()]));
 
 const AT_ONCE = { Prefer: 'wait=0' };

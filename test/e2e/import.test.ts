@@ -51,6 +51,8 @@ const lines = (count, make) => Array.from({ length: count }, (_, index) => `${ma
 const account = async (id) => (await dibs.get(`/v1/accounts/${id}`)).body;
 
 describe('importing', () => {
+  beforeEach(() => dibs.clear());
+
   test('makes accounts that the API knows, without rules or the provisioner', async () => {
     await writeFile(
       join(dibs.dir, 'users.csv'),
@@ -445,6 +447,8 @@ describe('importing', () => {
 });
 
 describe('an import that is disturbed', () => {
+  beforeEach(() => dibs.clear());
+
   const uncommittedClaim = (email) => `
     INSERT INTO accounts (id, data) VALUES ('rival', '{}');
     INSERT INTO claims (type, scope, key, state, account_id, value) VALUES ('email', '', '${email}', 'owned', 'rival', '"${email}"')`;
@@ -544,6 +548,10 @@ describe('exporting', () => {
   let original;
 
   beforeAll(async () => {
+    await dibs.clear();
+    // More than two pages, with flags and dates.
+    await importFile(`email,username\n${lines(2100, (index) => `page${index}@example.com,page_${index}`)}`);
+    await importFile(await readFile(new URL('../fixtures/exports/supabase.csv', import.meta.url)));
     await dibs.register(
       { phone: '+44 20 7946 0002', product: '=SUM(1;-2), "big"', person: { name: '@Zoë', born: '1.2E+10' } },
       { id: '-1', scope: '+Shop', data: { note: 'a\r\n;=b', id: 7, nested: [{ email: null }] } },

@@ -7,14 +7,14 @@ import { ROOT } from '../support/process.ts';
 import { until } from '../support/until.ts';
 
 let home, folder, waits;
-beforeAll(async () => {
+beforeEach(async () => {
+  waits = [];
   home = await createHome();
   folder = join(home.dir, 'migrations');
   await cp(`${ROOT}infra/migrations`, folder, { recursive: true });
   await migrate(home.databaseUrl);
 });
-beforeEach(() => void (waits = []));
-afterAll(() => home.close());
+afterEach(() => home.close());
 
 const add = (name, text) => writeFile(join(folder, `${name}.sql`), text);
 const upgrade = () => migrate(home.databaseUrl, { folder, onWait: (message) => waits.push(message) });
@@ -52,6 +52,7 @@ test('an index is built beside writes, once, while other processes wait their tu
 });
 
 test('an index whose build failed is built anew', async () => {
+  await home.sql(`ALTER TABLE lists ADD mark text DEFAULT 'the same'`);
   await add('9003_unique', 'CREATE UNIQUE INDEX CONCURRENTLY IF NOT EXISTS one_mark ON lists (mark);');
   await Promise.all(['first', 'second'].map(write));
   await expect(upgrade()).rejects.toThrow('could not create unique index "one_mark"');

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { launchBrowser } from '../support/browser.ts';
-import { createHome } from '../support/dibs.ts';
+import { reuseDibs, startDibs } from '../support/dibs.ts';
 import { errorsOf, tally, times } from '../support/http.ts';
 import { startMailbox } from '../support/mailbox.ts';
 import { startReceiver } from '../support/receiver.ts';
@@ -20,9 +20,11 @@ const PROFILES = `{ name: 'profiles', handle: async (call) => {
   return profiles;
 } }`;
 
-let home, dibs, login, billing, mailbox, order;
+let dibs, login, billing, mailbox, order;
 beforeAll(async () => {
   [login, billing, mailbox] = await Promise.all([startReceiver(), startReceiver(), startMailbox()]);
+});
+beforeEach(async () => {
   const entries = [
     { name: 'login', ...login.endpoint, secrets: ['password'], lookAgainAfter: '1s' },
     { name: 'billing', ...billing.endpoint },
@@ -33,10 +35,9 @@ beforeAll(async () => {
       signUp: { from: 'hello@example.com', password: true, redirect: 'http://127.0.0.1:1/login?from=dibs&to="x"' },
       limits: { unfinished: ${UNFINISHED}, inFlight: 2, queued: 20 },
     }`;
-  home = await createHome({ config, env: { DIBS_SECRETS_KEY: SECRETS_KEY, SMTP_URL: mailbox.url } });
-  dibs = await home.serve();
+  dibs = await reuseDibs(dibs, { config, env: { DIBS_SECRETS_KEY: SECRETS_KEY, SMTP_URL: mailbox.url } });
 });
-afterAll(() => Promise.all([home.close(), login.close(), billing.close(), mailbox.close()]));
+afterAll(() => Promise.all([dibs.close(), login.close(), billing.close(), mailbox.close()]));
 
 /** Sets what each answers to an action, and notes the order of the calls. */
 function script(answers = {}) {
@@ -69,7 +70,7 @@ const abandonment = async ({ id }) =>
   );
 
 async function historyOf(workflowId) {
-  const run = home.temporal.workflow.getHandle(workflowId);
+  const run = dibs.temporal.workflow.getHandle(workflowId);
   await until(async () => (await run.describe()).closeTime);
   const history = await run.fetchHistory();
   return history.constructor.encode(history).finish().toString('latin1');
@@ -92,7 +93,7 @@ describe('several provisioners', () => {
     await dibs.delete(`${path}?erase=true`);
     expect(order.slice(2)).toEqual(['login update', 'billing update', 'billing delete', 'login delete']);
     expect(login.calls.slice(1).map((call) => call.account.refs)).toEqual([refs, refs]);
-    expect(await home.rowsWith('L-1')).toEqual([]);
+    expect(await dibs.rowsWith('L-1')).toEqual([]);
   });
 
   test('are undone in reverse, as far as they were reached, and the reason reaches only the caller', async () => {
@@ -102,7 +103,7 @@ describe('several provisioners', () => {
     expect(refused).toMatchObject({ status: 422, body: { code: 'provision_refused', errors: refusal } });
     expect(order).toEqual(['login create', 'billing create', 'billing undo', 'login undo']);
     expect(login.calls[1].account.refs).toEqual({ login: 'L-2' });
-    expect(await readFile(join(home.dir, 'profiles.jsonl'), 'utf8')).not.toContain('reversed');
+    expect(await readFile(join(dibs.dir, 'profiles.jsonl'), 'utf8')).not.toContain('reversed');
     expect((await historyOf('username:reversed')) + dibs.output.stdout).not.toMatch(/arrears|Pay up/);
     expect(await dibs.isFree({ username: 'reversed' })).toBe(true);
   });
@@ -130,7 +131,7 @@ describe('several provisioners', () => {
     const held = login.hold(({ action }) => action === 'create');
     const accepted = (await create('slowly', {}, AT_ONCE)).body;
     await held.arrived;
-    const run = home.temporal.workflow.getHandle('username:slowly');
+    const run = dibs.temporal.workflow.getHandle('username:slowly');
     await until(async () => (await run.describe()).raw.pendingActivities[0].lastStartedTime);
     held.release(204);
     expect((await resultOf(accepted)).status).toBe(201);
@@ -177,10 +178,10 @@ describe('no dead ends', () => {
     script({ 'login delete': 500 });
     const accepted = (await dibs.delete(`/v1/accounts/${id}?erase=true`, AT_ONCE)).body;
     await stuckAt(accepted, 'provision', 'login');
-    expect(await home.cli('abandon', accepted.id, '--reason', 'Retired')).toMatchObject({ code: 0 });
+    expect(await dibs.cli('abandon', accepted.id, '--reason', 'Retired')).toMatchObject({ code: 0 });
     expect((await resultOf(accepted)).status).toBe(204);
     expect(await abandonment(accepted)).toMatchObject([{ data: { untold: ['login'] } }]);
-    expect(await home.rowsWith('unheard')).toEqual([]);
+    expect(await dibs.rowsWith('unheard')).toEqual([]);
     script();
     await nothingIsOwed();
   });
@@ -213,7 +214,7 @@ describe('secrets', () => {
     await stuckAt(accepted, 'provision', 'billing');
     expect(login.calls[0].secrets).toEqual({ password });
     expect(billing.calls[0]).not.toHaveProperty('secrets');
-    const meanwhile = await home.dump();
+    const meanwhile = await dibs.dump();
     expect(meanwhile).toContain('sealedSecrets');
 
     script();
@@ -227,11 +228,11 @@ describe('secrets', () => {
     ]);
     expect(login.calls.map((call) => call.secrets)).toEqual([{ password }, undefined]);
 
-    const afterwards = await home.dump();
+    const afterwards = await dibs.dump();
     expect(afterwards).not.toContain('sealedSecrets');
     const shown = [accepted, repeated, await dibs.all('/v1/events'), await dibs.all('/v1/operations')];
     const texts = [meanwhile, afterwards, await historyOf('username:secretive'), JSON.stringify(shown)];
-    texts.push(dibs.output.stdout, dibs.output.stderr, (await home.cli('export')).stdout);
+    texts.push(dibs.output.stdout, dibs.output.stderr, (await dibs.cli('export')).stdout);
     for (const text of texts) expect(text).not.toMatch(/horse|battery/);
   });
 
@@ -241,7 +242,7 @@ describe('secrets', () => {
   });
 
   test('need a key at start', async () => {
-    const { code, stderr } = await home.run(['serve'], { DIBS_SECRETS_KEY: '' }).ended;
+    const { code, stderr } = await dibs.run(['serve'], { DIBS_SECRETS_KEY: '' }).ended;
     expect([code, stderr]).toEqual([1, expect.stringContaining('Set DIBS_SECRETS_KEY')]);
   });
 
@@ -286,32 +287,6 @@ describe('secrets', () => {
   });
 });
 
-// These replace the file's one process, so they come last.
-
-test('an erasure waits for a worker that has the provisioners of its plan', async () => {
-  const { id } = await dibs.register({ username: 'rolling' });
-  const withLogin = { provision: { name: 'login', ...login.endpoint } };
-  await home.configure(withLogin);
-  [dibs] = await Promise.all([home.serve('api'), dibs.stop()]);
-  await home.configure({});
-  const worker = await home.serve('worker');
-  script();
-
-  const accepted = (await dibs.delete(`/v1/accounts/${id}?erase=true`, AT_ONCE)).body;
-  expect(await stuckAt(accepted, 'provision', 'login')).toMatch(
-    /"login" is not in this worker's configuration/,
-  );
-  // This worker also has a provisioner that the API has not heard of yet.
-  await home.configure({ provision: [withLogin.provision, { name: 'billing', ...billing.endpoint }] });
-  const [, next] = await Promise.all([worker.stop(), home.serve('worker')]);
-  expect((await resultOf(accepted)).status).toBe(204);
-  expect(order).toEqual(['login delete']);
-  script();
-  await dibs.delete(`/v1/accounts/${(await dibs.register({ username: 'rolled' })).id}`);
-  expect(order).toEqual(['login create', 'billing delete', 'login delete']);
-  await next.stop();
-});
-
 test('a provisioner that was never reached does not hold up the undo of those before it', async () => {
   const gone = await startReceiver();
   await gone.close();
@@ -319,8 +294,35 @@ test('a provisioner that was never reached does not hold up the undo of those be
     { name: 'login', ...login.endpoint },
     { name: 'gone', ...gone.endpoint, giveUpAfter: '1s' },
   ];
-  await home.configure({ provision });
-  [dibs] = await Promise.all([home.serve(), dibs.stop()]);
-  expect((await create('unreached', {}, { Prefer: 'wait=60' })).body.code).toBe('provision_failed');
+  const own = await startDibs({ config: { provision } });
+  const answer = await own
+    .post('/v1/accounts', { keys: { username: 'unreached' } }, { Prefer: 'wait=60' })
+    .finally(own.close);
+
+  expect(answer.body.code).toBe('provision_failed');
   expect(order).toEqual(['login create', 'login undo']);
+});
+
+test('an erasure waits for a worker that has the provisioners of its plan', async () => {
+  const { id } = await dibs.register({ username: 'rolling' });
+  const withLogin = { provision: { name: 'login', ...login.endpoint } };
+  await dibs.configure(withLogin);
+  [dibs] = await Promise.all([dibs.serve('api').then((api) => ({ ...dibs, ...api })), dibs.stop()]);
+  await dibs.configure({});
+  const worker = await dibs.serve('worker');
+  script();
+
+  const accepted = (await dibs.delete(`/v1/accounts/${id}?erase=true`, AT_ONCE)).body;
+  expect(await stuckAt(accepted, 'provision', 'login')).toMatch(
+    /"login" is not in this worker's configuration/,
+  );
+  // This worker also has a provisioner that the API has not heard of yet.
+  await dibs.configure({ provision: [withLogin.provision, { name: 'billing', ...billing.endpoint }] });
+  const [, next] = await Promise.all([worker.stop(), dibs.serve('worker')]);
+  expect((await resultOf(accepted)).status).toBe(204);
+  expect(order).toEqual(['login delete']);
+  script();
+  await dibs.delete(`/v1/accounts/${(await dibs.register({ username: 'rolled' })).id}`);
+  expect(order).toEqual(['login create', 'billing delete', 'login delete']);
+  await next.stop();
 });

@@ -1,7 +1,7 @@
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { startPostgres } from '../../infra/embedded/postgres.ts';
-import { createHome, startDibs } from '../support/dibs.ts';
+import { createHome, reuseDibs } from '../support/dibs.ts';
 import { errorsOf, times } from '../support/http.ts';
 import { startReceiver } from '../support/receiver.ts';
 import { until } from '../support/until.ts';
@@ -20,12 +20,15 @@ describe('a key type that comes to ignore case', () => {
   const configFor = (kind) => ({
     keys: { handle: { kind, retain: 'forever' }, email: { kind: 'email' } },
     provision: provisioner.endpoint,
+    // A scan would change the rows that the tests compare.
+    cleanup: { every: '365d' },
   });
   let dibs, provisioner, reservation, rival;
 
-  beforeAll(async () => {
-    provisioner = await startReceiver();
-    dibs = await startDibs({ config: configFor('exact') });
+  beforeAll(async () => (provisioner = await startReceiver()));
+  beforeEach(async () => {
+    dibs = await reuseDibs(dibs, { config: configFor('exact') });
+    await dibs.clear();
     const handles = { a: 'Mira', b: 'MIRA', c: 'no spaces', d: 'Former', e: 'Noor', f: 'noor-old' };
     for (const [id, handle] of Object.entries(handles)) await dibs.register({ handle }, { id });
     await dibs.delete('/v1/accounts/d');
@@ -34,7 +37,17 @@ describe('a key type that comes to ignore case', () => {
     rival = await dibs.reserve({ handle: 'NOOR' });
     await dibs.configure(configFor('username'));
   });
+  afterEach(async () => {
+    provisioner.reset();
+    await dibs.configure(configFor('exact'));
+  });
   afterAll(() => Promise.all([dibs.close(), provisioner.close()]));
+
+  async function clearTheWay() {
+    await dibs.patch('/v1/accounts/b', { keys: { handle: 'Mira2' } });
+    await dibs.patch('/v1/accounts/c', { keys: { handle: 'NoSpaces' } });
+    await dibs.delete(`/v1/reservations/${rival.id}`);
+  }
 
   test('stops a start and an import, which name the command', async () => {
     await writeFile(join(dibs.dir, 'new.csv'), 'handle\nnew\n');
@@ -62,10 +75,7 @@ describe('a key type that comes to ignore case', () => {
   });
 
   test('is not switched under an operation that has keys of the old rules', async () => {
-    await dibs.patch('/v1/accounts/b', { keys: { handle: 'Mira2' } });
-    await dibs.patch('/v1/accounts/c', { keys: { handle: 'NoSpaces' } });
-    await dibs.delete(`/v1/reservations/${rival.id}`);
-
+    await clearTheWay();
     const held = provisioner.hold(() => true);
     const registering = dibs.register({ handle: 'Late' }, { id: 'late' });
     await held.arrived;
@@ -76,6 +86,7 @@ describe('a key type that comes to ignore case', () => {
   });
 
   test('is left as it was by a dry run, and by a rekey that is killed half way, which holds up no read', async () => {
+    await clearTheWay();
     const before = await storedKeys(dibs);
     expect(await rekey(dibs, '--dry-run')).toMatchObject({ code: 0, switched: false });
 
@@ -100,7 +111,9 @@ describe('a key type that comes to ignore case', () => {
     expect(await storedKeys(dibs)).toEqual(before);
   });
 
-  test('is switched once nothing is in the way, and the process with the old rules writes no more', async () => {
+  test('is switched once nothing is in the way: the old process writes no more, and the next has every hold', async () => {
+    await clearTheWay();
+    await dibs.register({ handle: 'Late' }, { id: 'late' });
     expect(await rekey(dibs)).toMatchObject({
       code: 0,
       types: ['handle'],
@@ -114,9 +127,7 @@ describe('a key type that comes to ignore case', () => {
     expect((await dibs.get('/readyz')).status).toBe(503);
     expect(await rekey(dibs)).toMatchObject({ code: 0, types: [], switched: false });
     await dibs.stop();
-  });
 
-  test('keeps its owners, retentions and reservations under the new rules', async () => {
     const next = await dibs.serve();
     const check = async (handle) => errorsOf(await next.post('/v1/checks', { keys: { handle } }));
 

@@ -75,6 +75,7 @@ beforeAll(async () => {
 afterAll(() => Promise.all([home.close(), browser.close()]));
 beforeEach(() => void (complaints = []));
 afterEach(async () => {
+  await home.configure(config);
   await Promise.all(browser.contexts().map((device) => device.close()));
   expect(complaints).toEqual([]);
 });
@@ -222,8 +223,6 @@ test("the manual's look-up at a login finds a name in any spelling", async () =>
   const found = ['ΝΊΚΟΣ', 'unknown', 'not valid!'].map((name) => lookUp(dibs.url, API_KEY, name));
   expect(await Promise.all(found)).toEqual([id, undefined, undefined]);
 });
-
-// These change the configuration, so they come last.
 
 test('a logo and a stylesheet may be URLs, and the policy allows just those', async () => {
   const cdn = createServer(({ url }, response) => {

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { createHome } from '../support/dibs.ts';
+import { reuseDibs } from '../support/dibs.ts';
 import { tally, times } from '../support/http.ts';
 import { startSystem } from '../support/system.ts';
 import { until } from '../support/until.ts';
 
-let home, dibs, login, crm, configWith;
+let dibs, login, crm, configWith;
 beforeAll(async () => {
   [login, crm] = await Promise.all([startSystem({ pageSize: 10 }), startSystem()]);
   configWith = (more = '') => `export default {
@@ -16,14 +16,13 @@ beforeAll(async () => {
     ],
     ${more}
   }`;
-  home = await createHome({ config: configWith() });
-  dibs = await home.serve();
 });
 beforeEach(async () => {
   for (const system of [login, crm]) system.mend().rows.clear();
-  await until(() => home.sql('TRUNCATE accounts, provisioner_links, operations, comparisons CASCADE'));
+  dibs = await reuseDibs(dibs, { config: configWith() });
+  await dibs.clear();
 });
-afterAll(() => Promise.all([home.close(), login.close(), crm.close()]));
+afterAll(() => Promise.all([dibs.close(), login.close(), crm.close()]));
 
 const keysOf = (username) => ({ username, email: `${username}@example.com` });
 const nameAt = (n) => `user.${String(n).replace(/\d/g, (digit) => 'abcdefghjk'[digit])}`;
@@ -32,8 +31,8 @@ const addUser = (ref, keys, rest) => login.rows.set(ref, { ref, keys, ...rest })
 
 /** Accounts that no provisioner has heard of. */
 async function imported(accounts) {
-  await writeFile(join(home.dir, 'users.jsonl'), accounts.map((one) => JSON.stringify(one)).join('\n'));
-  expect(await home.cli('import', 'users.jsonl')).toMatchObject({ code: 0 });
+  await writeFile(join(dibs.dir, 'users.jsonl'), accounts.map((one) => JSON.stringify(one)).join('\n'));
+  expect(await dibs.cli('import', 'users.jsonl')).toMatchObject({ code: 0 });
 }
 
 const start = async (options, name = 'login') =>
@@ -79,7 +78,7 @@ test('reports every situation and changes nothing, repairs what it is told to, a
   });
   const before = structuredClone(login.rows);
 
-  const report = await home.cli('sync', 'login', '--report', 'cases.csv');
+  const report = await dibs.cli('sync', 'login', '--report', 'cases.csv');
   expect(report.code).toBe(1);
   expect(report.stdout.split('\n')).toEqual([
     'login has 6 users. Nothing was changed.',
@@ -91,7 +90,7 @@ test('reports every situation and changes nothing, repairs what it is told to, a
     'To repair orphan, differs, matched, stranger, missing, absent:  dibs sync login --apply --adopt --recreate',
     '',
   ]);
-  expect(await readFile(join(home.dir, 'cases.csv'), 'utf8')).toContain(
+  expect(await readFile(join(dibs.dir, 'cases.csv'), 'utf8')).toContain(
     `keys.email,edited@example.com,"'=HYPERLINK`,
   );
   expect(login.rows).toEqual(before);
@@ -102,7 +101,7 @@ test('reports every situation and changes nothing, repairs what it is told to, a
   expect(login.rowOf(closed).closed).toBe(true);
   expect(login.rowOf(lost)).toBeUndefined();
 
-  const rest = await home.cli(
+  const rest = await dibs.cli(
     'sync',
     'login',
     '--apply',
@@ -125,7 +124,7 @@ test('reports every situation and changes nothing, repairs what it is told to, a
     data: { first: 'Sam' },
     suspended: true,
   });
-  expect(await home.cli('sync', 'login')).toMatchObject({
+  expect(await dibs.cli('sync', 'login')).toMatchObject({
     code: 0,
     stdout: 'login has 7 users, and nothing is out of step.\n',
   });
@@ -164,7 +163,7 @@ test("removes a user only on Dibs's own record of a failure or a closure", async
   await dibs.post('/v1/accounts', { id: 'failed', keys: keysOf('failed') });
   const [{ operationId }] = login.callsFor({ id: 'failed' });
   login.mend();
-  await home.sql('DELETE FROM operations');
+  await dibs.sql('DELETE FROM operations');
   const closed = await register('former');
   await dibs.delete(`/v1/accounts/${closed.id}`);
 
@@ -174,7 +173,7 @@ test("removes a user only on Dibs's own record of a failure or a closure", async
   const ended = await sync({ apply: true });
   expect([ended.found, ended.repaired]).toEqual([{ orphan: 1, stranger: 1, disputed: 1 }, { orphan: 1 }]);
   expect([...login.rows.keys()].sort()).toEqual(['forgotten', closed.refs.login]);
-  expect(await home.sql('SELECT account_id FROM provisioner_links')).toEqual(
+  expect(await dibs.sql('SELECT account_id FROM provisioner_links')).toEqual(
     Array(2).fill({ account_id: closed.id }),
   );
 });
@@ -204,7 +203,7 @@ test('brakes before it overwrites too many, unless it is allowed that many', asy
   ]);
   for (const name of names) addUser(name, { email: 'wrong@example.com' });
 
-  const { code, stdout } = await home.cli('sync', 'login', '--apply');
+  const { code, stdout } = await dibs.cli('sync', 'login', '--apply');
   expect(code).toBe(1);
   expect(stdout).toMatch(
     /Nothing was changed, because this would overwrite or remove 21 .*--apply --max 21$/ms,
@@ -220,7 +219,7 @@ test('back-fills a system with no list only on an assumption, and only the accou
     { id: 'refused', keys: keysOf('refused'), data: { customer: true } },
     { id: 'visitor', keys: keysOf('visitor') },
   ]);
-  expect(await home.cli('sync', 'crm', '--apply')).toMatchObject({
+  expect(await dibs.cli('sync', 'crm', '--apply')).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('--assume-absent'),
   });
@@ -237,6 +236,32 @@ test('back-fills a system with no list only on an assumption, and only the accou
   expect([...crm.rows.values()].map(({ accountId }) => accountId).sort()).toEqual(['customer', 'refused']);
 });
 
+test('an erasure removes the findings about a person, linked or not', async () => {
+  const linked = await register('private.one');
+  login.rowOf(linked).keys.email = 'private.other@example.com';
+  addUser('s', keysOf('private.two'));
+  const report = await sync();
+  expect(await findingsOf(report)).toHaveLength(2);
+  await sync({ apply: true, adopt: true });
+
+  for (const { id } of [linked, await dibs.owner('username', 'private.two')])
+    await dibs.delete(`/v1/accounts/${id}?erase=true`);
+  expect(await dibs.rowsWith(/private\.(one|two|other)/)).toEqual([]);
+});
+
+test.each([
+  [['nobody'], 'The configuration has: login, crm'],
+  [['login', '--match', 'emial'], '--match: There is no such key type'],
+  [['login', '--only', 'strangers'], '--only takes some of orphan,'],
+  [['login', '--max', 'many'], '--max takes a whole number'],
+  [['login', '--report', 'no/such/folder.csv'], 'The report cannot be written'],
+])('dibs sync %j says what is wrong', async (args, message) => {
+  expect(await dibs.cli('sync', ...args)).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining(message),
+  });
+});
+
 describe('a listing of several pages', () => {
   beforeEach(async () => {
     const names = Array.from({ length: 25 }, (_, n) => nameAt(n));
@@ -247,7 +272,7 @@ describe('a listing of several pages', () => {
   test('that breaks off is an error, and repairs nothing', async () => {
     login.rows.get('user.a').keys.email = 'other@example.com';
     login.beforeReading = ({ after }) => after && 500;
-    const { code, stdout } = await home.cli('sync', 'login', '--apply', '--recreate');
+    const { code, stdout } = await dibs.cli('sync', 'login', '--apply', '--recreate');
     expect({ code, stdout }).toEqual({
       code: 2,
       stdout: expect.stringMatching(/^The sync of login failed: .* 0 repaired/),
@@ -277,7 +302,7 @@ describe('a listing of several pages', () => {
     expect((await read(started)).found).toEqual({});
     expect(login.heardOf(joiner)).toEqual(['create']);
     expect(login.rows.get('user.a').keys.email).toBe('newer@example.com');
-    const history = await home.temporal.workflow.getHandle(`dibs.sync:login:${started.id}`).fetchHistory();
+    const history = await dibs.temporal.workflow.getHandle(`dibs.sync:login:${started.id}`).fetchHistory();
     expect(history.constructor.encode(history).finish().toString('latin1')).not.toMatch(
       /user\.[a-k]\b|example/,
     );
@@ -288,7 +313,7 @@ describe('a listing of several pages', () => {
     const held = holdSecondPage();
     const started = await start({ apply: true });
     await held.arrived;
-    await home.temporal.workflow.getHandle(`dibs.sync:login:${started.id}`).cancel();
+    await dibs.temporal.workflow.getHandle(`dibs.sync:login:${started.id}`).cancel();
     expect((await endOf(started)).status).toBe('cancelled');
     held.release();
     expect((await sync()).found).toEqual({ differs: 1 });
@@ -301,52 +326,20 @@ describe('a listing of several pages', () => {
     await held.arrived;
     await dibs.stop('SIGKILL');
     held.release();
-    await home.configure(configWith(`sync: { every: '1h' }`));
-    dibs = await home.serve();
-    try {
-      expect(await endOf(started)).toMatchObject({ status: 'finished', listed: 26, found: { stranger: 1 } });
+    await dibs.configure(configWith(`sync: { every: '1h' }`));
+    dibs = { ...dibs, ...(await dibs.serve()) };
+    expect(await endOf(started)).toMatchObject({ status: 'finished', listed: 26, found: { stranger: 1 } });
 
-      addUser('y', keysOf('another'));
-      await home.sql(`UPDATE comparisons SET created_at = created_at - interval '1h'`);
-      await until(async () =>
-        (await dibs.get('/metrics')).body.includes(
-          'dibs_sync_findings{provisioner="login",situation="stranger"} 2',
-        ),
-      );
-      expect((await dibs.all('/v1/provisioners'))[0].lastSync).toMatchObject({
-        found: { stranger: 2 },
-        repaired: {},
-      });
-    } finally {
-      await dibs.stop('SIGKILL');
-      await home.configure(configWith());
-      dibs = await home.serve();
-    }
+    addUser('y', keysOf('another'));
+    await dibs.sql(`UPDATE comparisons SET created_at = created_at - interval '1h'`);
+    await until(async () =>
+      (await dibs.get('/metrics')).body.includes(
+        'dibs_sync_findings{provisioner="login",situation="stranger"} 2',
+      ),
+    );
+    expect((await dibs.all('/v1/provisioners'))[0].lastSync).toMatchObject({
+      found: { stranger: 2 },
+      repaired: {},
+    });
   }, 150_000);
-});
-
-test('an erasure removes the findings about a person, linked or not', async () => {
-  const linked = await register('private.one');
-  login.rowOf(linked).keys.email = 'private.other@example.com';
-  addUser('s', keysOf('private.two'));
-  const report = await sync();
-  expect(await findingsOf(report)).toHaveLength(2);
-  await sync({ apply: true, adopt: true });
-
-  for (const { id } of [linked, await dibs.owner('username', 'private.two')])
-    await dibs.delete(`/v1/accounts/${id}?erase=true`);
-  expect(await home.rowsWith(/private\.(one|two|other)/)).toEqual([]);
-});
-
-test.each([
-  [['nobody'], 'The configuration has: login, crm'],
-  [['login', '--match', 'emial'], '--match: There is no such key type'],
-  [['login', '--only', 'strangers'], '--only takes some of orphan,'],
-  [['login', '--max', 'many'], '--max takes a whole number'],
-  [['login', '--report', 'no/such/folder.csv'], 'The report cannot be written'],
-])('dibs sync %j says what is wrong', async (args, message) => {
-  expect(await home.cli('sync', ...args)).toMatchObject({
-    code: 2,
-    stderr: expect.stringContaining(message),
-  });
 });

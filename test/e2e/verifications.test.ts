@@ -1,4 +1,4 @@
-import { startDibs } from '../support/dibs.ts';
+import { reuseDibs } from '../support/dibs.ts';
 import { errorsOf, httpClient, tally, times } from '../support/http.ts';
 import { otherCode, startMailbox } from '../support/mailbox.ts';
 import { ROOT } from '../support/process.ts';
@@ -8,12 +8,14 @@ import { until } from '../support/until.ts';
 let dibs, mailbox, provisioner;
 beforeAll(async () => {
   [mailbox, provisioner] = await Promise.all([startMailbox(), startReceiver()]);
+});
+beforeEach(async () => {
   const config = {
     verification: { from: 'codes@example.com' },
     provision: provisioner.endpoint,
     rules: [{ field: 'keys.username', notIn: 'banned' }],
   };
-  dibs = await startDibs({ config, env: { SMTP_URL: mailbox.url } });
+  dibs = await reuseDibs(dibs, { config, env: { SMTP_URL: mailbox.url } });
 });
 afterEach(() => provisioner.reset());
 afterAll(() => Promise.all([dibs.close(), mailbox.close(), provisioner.close()]));
@@ -38,6 +40,7 @@ async function expire({ id }) {
 const cleanUp = () => dibs.temporal.workflow.execute('cleanUp', { workflowId: 'by-test', taskQueue: 'dibs' });
 
 test('a mailed code creates the account, and only the other keys are held meanwhile', async () => {
+  await dibs.clear();
   const attempt = await start({ email: 'Mira.K@example.com', username: 'mira' }, { data: { plan: 'pro' } });
   expect(attempt).toMatchObject({ from: 'codes@example.com', html: false });
   expect(attempt.text).toContain('for the username "mira"');
