@@ -94,8 +94,8 @@ type Checked<Given extends Inputs, Keys, Secret, Name, Field, Source, FormKey> =
   }
 >;
 
-/** `defineConfig<Data>()({ … })`: gives `data` a type, and lets its functions use no name that it does not declare. */
-export function defineConfig<Data = unknown>(): <
+/** Infers the names that a configuration declares, and checks the rest of it against them. */
+type Define<Form extends 'exact' | 'open', Data> = <
   const Keys extends KeyTypes = DefaultKeys,
   Secret extends string = never,
   Name extends string = never,
@@ -104,7 +104,7 @@ export function defineConfig<Data = unknown>(): <
   FormKey extends string = never,
 >(
   config: Checked<
-    Exact<Declared<Keys, Secret, Name | 'default', Data>>,
+    Form extends 'exact' ? Exact<Declared<Keys, Secret, Name | 'default', Data>> : Open<Keys>,
     Keys,
     Secret,
     Name,
@@ -114,18 +114,12 @@ export function defineConfig<Data = unknown>(): <
   >,
 ) => ConfigInput & Declared<Keys, Secret, Name | 'default', Data>;
 
-/** Gives a configuration file its types. Dibs checks the values when it starts. */
-export function defineConfig<
-  const Keys extends KeyTypes = DefaultKeys,
-  Secret extends string = never,
-  Name extends string = never,
-  Field extends string = never,
-  Source extends string = never,
-  FormKey extends string = never,
->(
-  config: Checked<Open<Keys>, Keys, Secret, Name, Field, Source, FormKey>,
-): ConfigInput & Declared<Keys, Secret, Name | 'default'>;
+type BothForms = (<Data = unknown>() => Define<'exact', Data>) & Define<'open', unknown>;
 
-export function defineConfig(...given: unknown[]): unknown {
-  return given.length > 0 ? given[0] : (config: unknown) => config;
-}
+/**
+ * Gives a configuration file its types. Dibs checks the values when it starts.
+ *
+ * `defineConfig<Data>()({ … })` also gives `data` a type, and lets its functions use no name that it does not declare.
+ */
+export const defineConfig = ((...given: unknown[]): unknown =>
+  given.length > 0 ? given[0] : (config: unknown) => config) as BothForms;
