@@ -31,10 +31,7 @@ async function waitOutRival(key: KeyWorkflow, take: () => Promise<TakeResult>): 
   return result === 'reserved' ? undefined : result;
 }
 
-/**
- * Fails rather than retries. An outage then shows as one stuck run for each operation, and not one for each of its
- * keys.
- */
+/** Fails rather than retries, so that an outage shows as one stuck run for each operation, not for each key. */
 export function reserveFurtherKey(operationId: string, type: string, nth?: number): Promise<TakeResult> {
   return local(`Reserve the ${type}`).reserveKey(operationId, type, nth);
 }

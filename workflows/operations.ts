@@ -83,10 +83,7 @@ function compensate(operationId: string, failure: Failure, cancellation?: Error)
   });
 }
 
-/**
- * The error with which an undone operation's run fails. It is marked benign, so that the SDK's metrics count no
- * failure.
- */
+/** The error that an undone operation's run fails with. It is benign, so that the SDK counts no failure. */
 function undone(failure: Failure): ApplicationFailure {
   const message = `${UNDONE}: ${causeOf(failure)}`;
   const options = { message, type: failure.reason, details: [failure], category: 'BENIGN' as const };

@@ -6,15 +6,15 @@ import { NotReached } from './provisioner.ts';
 const FIRST_LIMIT = 32;
 /** One call that hangs must not hold up all others. */
 const LEAST_LIMIT = 2;
-/** Each saga in line holds an activity slot. The rest wait in Temporal, and ask again. */
+/** Each saga in line holds an activity slot. Any more are turned away, and Temporal retries their steps. */
 const MAX_WAITING = 100;
-/** Failures for this many operations, with no answer between them, mean that the system is down and not that one call is bad. */
+/** If calls fail for this many operations, with no answer in between, the system is down and not just one call bad. */
 const DOWN_AFTER = 5;
 /** The wait between two probes grows with the length of the outage. */
 const PROBE_GAP_MS = { least: 250, most: 5000 };
-/** While it is down, so many first tries may wait to be the next probe. */
+/** While the system is down, this many first tries may wait to be the next probe. */
 const MAX_WAITING_TO_PROBE = 3;
-/** A longer Retry-After is asked for again after this, in case it was a mistake. */
+/** Dibs pauses no longer than this, whatever Retry-After says, in case that was a mistake. */
 const MAX_PAUSE_MS = 600_000;
 
 /** In the order they are served. `urgent` calls hold a link's turn while they wait. */
@@ -28,9 +28,9 @@ export interface Wish {
 }
 
 export interface Setback {
-  /** Quotes nothing, since other operations show it as the reason for their wait. */
+  /** Quotes no value, since other operations show it as the reason for their wait. */
   cause: string;
-  /** Tells one operation's repeated failures from those of many. */
+  /** Most often the operation's id, which tells one operation's repeated failures from those of many. */
   subject: string;
   /** `overload`: it had too much to do. `outage`: it was not there. `unclear`: it may be about this one call. */
   kind: 'overload' | 'outage' | 'unclear';
@@ -40,7 +40,7 @@ export interface Setback {
 
 interface Waiter {
   rank: Wish['rank'];
-  /** Gives it a place, or with a reason turns it away. */
+  /** Gives the waiter a place or, with a reason, turns it away. */
   settle(reason?: string): void;
 }
 
@@ -61,7 +61,7 @@ export class Flow {
     this.limit = Math.min(FIRST_LIMIT, options.concurrency);
   }
 
-  /** True if it is answering, and a live call would not have to wait. */
+  /** True if the system is answering, and a live call would not have to wait. */
   get isFree(): boolean {
     return this.downSince === undefined && this.hasPlaceFor('first try');
   }
@@ -83,7 +83,8 @@ export class Flow {
     this.failing.clear();
     this.fastestMs = Math.min(this.fastestMs, ms);
     const { timeout, concurrency } = this.options;
-    // An answer that is slower than this system can be has waited in its queue, which more calls would only lengthen.
+    // An answer much slower than the system's fastest has waited in the system's queue, which more calls would
+    // lengthen.
     const hasQueued = ms > Math.max(timeout / 5, this.fastestMs * 1.2);
     const wasClose = ms > timeout * 0.75;
     const growth = wasClose && hasQueued ? -1 : wasClose || hasQueued ? 0.5 / this.limit : 1;
@@ -96,7 +97,7 @@ export class Flow {
       this.close(Math.min(pauseMs, MAX_PAUSE_MS), cause);
       return;
     }
-    // Calls that fail for reasons of their own come back again and again, and must not pass for an outage.
+    // A few bad calls fail again at every retry. Those retries are not counted, or they would pass for an outage.
     if (this.failing.size < DOWN_AFTER && (kind !== 'unclear' || !isRetry)) this.failing.add(subject);
     if (this.failing.size < DOWN_AFTER) return;
     this.downSince ??= Date.now();
@@ -121,7 +122,7 @@ export class Flow {
       this.closed.until = 0;
       this.serve();
     }, until - Date.now()).unref();
-    // Those that are turned away show the reason, in the Web UI and on their operation.
+    // The calls that are turned away show the reason, in the Web UI and on their operation.
     const leaving = this.line.filter(({ rank }, ahead) => !this.mayWait(rank, ahead));
     for (const waiter of leaving) waiter.settle(this.closed.reason);
   }

@@ -22,9 +22,9 @@ export const QUICK_MS = 1000;
 const SHORT_WAIT_MS = 3000;
 /** A comparison's reads can wait for live calls. */
 const READING: Wish = { rank: 'bulk', patienceMs: 30_000 };
-/** For the queries around a call. */
+/** Time for the database queries before and after a call. */
 const TURN_SLACK_MS = 5000;
-/** For a 429 that does not say how long. */
+/** The pause after a 429 that has no Retry-After. */
 const DEFAULT_PAUSE_MS = 1000;
 
 const ACTIONS = ['create', 'update', 'delete', 'undo'] as const;
@@ -34,7 +34,7 @@ type Action = (typeof ACTIONS)[number] | 'find' | 'list';
 export interface SendOptions extends Memory {
   /** Part of a back-fill, which live calls go before. */
   bulk?: boolean;
-  /** An earlier try of it has failed. */
+  /** An earlier try of this call has failed. */
   isRetry?: boolean;
 }
 
@@ -98,7 +98,7 @@ export class Gateway implements Sender {
     const wish = { rank: options.bulk ? 'bulk' : 'urgent', patienceMs: SHORT_WAIT_MS } as const;
     if (!this.onlyLooks(call)) return this.flow.inLine(wish, () => this.sendNow(call, options));
     if (!this.flow.isFree) return { kind: 'done' };
-    // It succeeds even if the system is down, so the flow learns nothing from it.
+    // Such a call succeeds even if the system is down, so it is not timed, and does not count as a sign of health.
     return this.flow.inLine({ ...wish, rank: 'urgent' }, () =>
       this.provisioner.send(call, AbortSignal.timeout(this.entry.timeout)),
     );
@@ -138,7 +138,7 @@ export class Gateway implements Sender {
     const startedAt = Date.now();
     const patience = new AbortController();
     const timeout = setTimeout(() => patience.abort(new Error('timeout')), this.entry.timeout);
-    // A page may well take long, and says nothing of how long a write would.
+    // Listing a page may take long even on a healthy system, so it does not count as a slow call.
     const noteSpeed = (isQuick: boolean) => action !== 'list' && (this.wasQuick = isQuick);
     const slow = setTimeout(noteSpeed, QUICK_MS, false);
     let outcome: (typeof OUTCOMES)[number] = 'done';

@@ -10,7 +10,9 @@ export interface DatabaseOptions {
   bulk?: boolean;
 }
 
-/** Every statement of the service is short. One that is not waits for a lock, which should show as an error. */
+/**
+ * Every statement of the service is short. One that takes this long is waiting for a lock, and should show as an error.
+ */
 export const STATEMENT_TIMEOUT_MS = 5000;
 /** A process that is frozen in a transaction loses its locks after this long. */
 export const IDLE_TRANSACTION_TIMEOUT_MS = 10_000;
@@ -43,7 +45,7 @@ const FOR_SERVICE = {
 export interface SetUp {
   /** A pooler stands in between, so the next transaction may run in another session, and this one serve a stranger. */
   isPooled: boolean;
-  /** The statements that put Dibs's settings in force, for that long. */
+  /** The statements that put Dibs's settings in force, for the session or for one transaction. */
   settingsFor(scope: 'SESSION' | 'LOCAL'): string;
 }
 
@@ -69,7 +71,7 @@ export async function inspectConnection(client: pg.ClientBase, options: Database
   };
 }
 
-/** On a quiet pooler one round tells. On a busy one, a client may get its session back by chance. */
+/** On a quiet pooler one probe is enough. On a busy one, a client may get its session back by chance. */
 const SESSION_PROBES = 10;
 
 /** No pooler says what mode it is in, so `rival` tries to take the session from under `client`. */

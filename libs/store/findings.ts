@@ -31,7 +31,10 @@ export async function addComparedUsers(
   return row?.count ?? 0;
 }
 
-/** Strangers who have a verified key are adopted before those who have none, and so win a key that both have. */
+/**
+ * Strangers with a verified key are adopted first. So if two users have the same address, the one who verified it gets
+ * it.
+ */
 const rankOf = ({ situation, user }: Finding) =>
   2 * SITUATIONS.indexOf(situation) + Number(!user?.verified?.length);
 
