@@ -93,6 +93,11 @@ function requestFor({ id, intent }: Write): [method: string, path: string, body?
       return ['DELETE', retainSeconds ? `${account}?retainSeconds=${retainSeconds}` : account];
     case 'erase':
       return ['DELETE', `${account}?erase=true`];
+    case 'suspend':
+    case 'reinstate':
+      return ['POST', `${account}/${intent.kind}`, { reason: id }];
+    case 'grace':
+      return ['DELETE', `${account}?afterSeconds=${intent.afterSeconds}&erase=${intent.erase ?? false}`];
     case 'restore':
       return ['POST', `${account}/restore`, { keys, secrets }];
     case 'verify':

@@ -2,7 +2,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import PQueue from 'p-queue';
 import type { Api, Page } from './api.ts';
 import { isBinding, isFinal } from './checker/answers.ts';
-import type { Account, Explanation, FeedEvent, Intent, Key, LookUp, Write } from './checker/history.ts';
+import type {
+  Account,
+  Explanation,
+  FeedEvent,
+  Intent,
+  Key,
+  Link,
+  LinkReading,
+  LookUp,
+  Write,
+} from './checker/history.ts';
 import { keysIn } from './checker/keys.ts';
 import { poolOf, type Features } from './pool.ts';
 import type { Random } from './random.ts';
@@ -24,7 +34,9 @@ export class Clients {
   readonly writes: Write[] = [];
   readonly lookUps: LookUp[] = [];
   readonly explanations: Explanation[] = [];
+  readonly linkReadings: LinkReading[] = [];
   readonly followed: FeedEvent[] = [];
+  lastBegunAt = 0;
   private readonly pool: Key[];
 
   constructor(
@@ -40,7 +52,7 @@ export class Clients {
     const writer = async (own: Random) => {
       while (goOn()) {
         await this.write(own);
-        await this.lookUp(own);
+        await Promise.all([this.lookUp(own), this.readLinks(own, this.workload.pickKnown(own))]);
       }
     };
     const poller = async (own: Random) => {
@@ -66,10 +78,23 @@ export class Clients {
     );
   }
 
+  async readAllLinks(random: Random): Promise<void> {
+    const ids = new Set(this.followed.map(({ data }) => data.accountId));
+    await new PQueue({ concurrency: CLIENTS }).addAll([...ids].map((id) => () => this.readLinks(random, id)));
+  }
+
+  private async readLinks(random: Random, accountId?: string): Promise<void> {
+    if (!accountId || this.features !== 'all') return;
+    const path = `/v1/links?accountId=${accountId}`;
+    const { status, body, ...times } = await this.pickApi(random).call<Page<Link>>('GET', path);
+    if (status === 200 && body) this.linkReadings.push({ accountId, ...times, links: body.items });
+  }
+
   begin(choose: (writeId: string) => Intent): Write {
     const id = `write-${this.writes.length + 1}`;
     const write: Write = { id, intent: choose(id), answers: [] };
     this.writes.push(write);
+    this.lastBegunAt = Date.now();
     return write;
   }
 

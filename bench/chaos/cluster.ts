@@ -9,6 +9,7 @@ import { KEY_TYPES, RESERVATION_SECONDS, type Features } from './pool.ts';
 import { Provisioners } from './provisioners.ts';
 import type { Random } from './random.ts';
 import { startMailbox, startWebhook } from './receivers.ts';
+import { entriesFor, SYSTEMS } from './systems.ts';
 
 /** By default a client that has lost its server backs off for up to two minutes. */
 const RECONNECT_MS = 500;
@@ -34,23 +35,19 @@ export async function startCluster(
   program = DIBS,
 ) {
   const { postgres, temporal } = stack;
-  const names = features === 'all' ? ['login', 'billing', 'profiles'] : ['default'];
-  const provisioners = new Provisioners(names, random.fork('provisioners'));
+  const provisioners = new Provisioners(SYSTEMS[features], random.fork('provisioners'));
   const [webhook, mailbox] = await Promise.all([startWebhook(random.fork('webhook')), startMailbox()]);
   const secretsKey = randomUUID();
 
-  async function configFor(name: string): Promise<ConfigInput> {
-    const entries = await provisioners.configFor(name);
-    return {
+  async function configFor(name: string): Promise<string> {
+    const provision = entriesFor(features, name, await provisioners.endpoint);
+    const config: ConfigInput = {
       keys: KEY_TYPES[features],
-      provision:
-        features === 'all'
-          ? entries.map((entry) => ({ ...entry, secrets: ['password'], lookAgainAfter: '1s' }))
-          : entries.map(({ url, secret, giveUpAfter }) => ({ url, secret, giveUpAfter }))[0],
       webhooks: [webhook.endpoint],
       verification: { from: 'hello@example.com', expiresAfter: `${RESERVATION_SECONDS}s` },
       cleanup: { every: '2s' },
     };
+    return `export default { ...${JSON.stringify(config)}, provision: ${provision} }`;
   }
 
   async function startNode(role: 'all' | 'api' | 'worker', index: number) {

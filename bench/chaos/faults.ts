@@ -42,6 +42,7 @@ export const FAULTS = {
 /** Strikes faults, and repairs them in the background, so that they overlap. */
 export class Saboteur {
   readonly cancelled: string[] = [];
+  repairedAt = 0;
   readonly outages: NonNullable<History['outages']> = [];
   private readonly crashes: string[] = [];
   private readonly repairs = new Map<Member, Promise<void>>();
@@ -147,7 +148,7 @@ export class Saboteur {
     return happens(this.cluster.provisioners.arrivals, name, AIM_TIMEOUT_MS);
   }
 
-  private asOutage<T>(work: () => Promise<T>): Promise<T> {
+  asOutage<T>(work: () => Promise<T>): Promise<T> {
     const from = Date.now();
     return work().finally(() => this.outages.push({ from, to: Date.now(), ofTemporal: false }));
   }
@@ -158,6 +159,7 @@ export class Saboteur {
     // Whoever next needs the process hears of a repair that failed.
     this.repairs.set(member, work);
     const done = () => {
+      this.repairedAt = Date.now();
       this.hurt.delete(member);
       this.restarting.delete(member);
       this.outages.push({ from, to: Date.now() + RECONNECT_MS, ofTemporal });

@@ -1,6 +1,7 @@
 // The key types of a run, and the values that its clients race for. The checker's keys.ts must agree with them.
 import type { ConfigInput } from '../../libs/config/config.ts';
-import type { Key } from './checker/history.ts';
+import type { Key, Keys } from './checker/history.ts';
+import type { Random } from './random.ts';
 
 /** Short, so that many reservations and attempts run out while a request is using them. */
 export const RESERVATION_SECONDS = 4;
@@ -55,4 +56,26 @@ export const writeOfSecret = (secret: string) => secret.replace(secretOf(''), ''
 
 /** Emails, badges, scopes and refs. Data, passwords, Idempotency-Keys and the callers' own ids all name a write. */
 export const PRIVATE_VALUE =
-  /mail\.[\w-]+@|badge-no-\d+|tenant-(north|south)|ref-(login|billing)-|write-\d+/gi;
+  /mail\.[\w-]+@|badge-no-\d+|tenant-(north|south)|ref-(login|billing|crm)-|write-\d+/gi;
+
+export function drawKeys(random: Random, features: Features): Keys {
+  const { username, email } = basicKeys(random);
+  const isFancy = () => features === 'all' && random.percent(20);
+  const second = spell(random, VALUES.email);
+  const hasTwo = email && isFancy() && second.toLowerCase() !== email.toLowerCase();
+  return {
+    ...(username && { [isFancy() ? 'org' : 'username']: username }),
+    ...(email && { email: hasTwo ? [email, second] : email }),
+    ...(isFancy() && { badge: random.pick(VALUES.badge) ?? '' }),
+  };
+}
+
+export function basicKeys(random: Random): Record<string, string> {
+  const types = random.pick<('username' | 'email')[]>([['username'], ['email'], ['username', 'email']]);
+  return Object.fromEntries(types.map((type) => [type, spell(random, VALUES[type])]));
+}
+
+export function spell(random: Random, values: string[]): string {
+  const value = random.pick(values) ?? '';
+  return random.percent(25) ? value.toUpperCase() : value;
+}

@@ -1,13 +1,13 @@
 import { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ProvisionerCall } from './checker/history.ts';
+import type { ProvisionerCall, System } from './checker/history.ts';
+import { Users } from './checker/users.ts';
 import { writeOfSecret } from './pool.ts';
 import type { Random } from './random.ts';
 import { startEndpoint } from './receivers.ts';
+import { read, refFor } from './systems.ts';
 
-/** Leaves time for one retry of a call that timed out. */
-const GIVE_UP_SECONDS = 12;
 /** Dibs waits 10 s for an answer. */
 const LATE_REPLY_MS = 11_000;
 /** By then Dibs has given up, and has most often sent its undo. */
@@ -18,10 +18,17 @@ const MAX_LATENCY_MS = 20;
 const REFUSES = 1;
 const FAILS_BEFORE_APPLYING = 1;
 const FAILS_AFTER_APPLYING = 1;
+/** Restores are few, and the system that marks its rows must see some of them undone. */
+const PROFILES_REFUSES_A_RESTORE = 40;
 
 type Mishap = 'lose reply' | 'delay reply' | 'delay call';
 
 type Call = ProvisionerCall & { secrets?: { password: string } };
+
+interface Reply {
+  status: number;
+  body?: { ref?: string; missing?: boolean };
+}
 
 /** Flaky provisioners that keep their side of the contract: each call at most once, and none after its undo. */
 export class Provisioners {
@@ -31,29 +38,41 @@ export class Provisioners {
   readonly counts = { calls: 0, repeats: 0, errors: 0, afterUndo: 0 };
   /** Emits `call` as one arrives, and the same under the name of the worker that made it. */
   readonly arrivals = new EventEmitter();
-
-  private readonly endpoint = startEndpoint((call, path, response) =>
-    this.serve(call as Call, path, response),
+  /** The names of those that fail every call for now. */
+  readonly down = new Set<string>();
+  readonly endpoint = startEndpoint(
+    (call, path, response) => this.serve(call as Call, path, response),
+    (path) => {
+      const [, name = '', what, given = ''] = path.split('/');
+      return read(this.usersOf(name), what, decodeURIComponent(given));
+    },
   );
-  private readonly statuses = new Map<string, number>();
+
+  private readonly users: Users[];
+  private readonly replies = new Map<string, Reply>();
   private readonly delayed = new Set<string>();
   private readonly open = new Map<ServerResponse, string>();
   private next?: { mishap: Mishap; struck: () => void };
 
   constructor(
-    readonly names: string[],
+    readonly systems: System[],
     private readonly random: Random,
-  ) {}
+  ) {
+    this.users = systems.map((system) => new Users(system));
+  }
 
-  /** Each process gets paths of its own, which tell whose call is whose. */
-  async configFor(caller: string) {
-    const { url, secret } = await this.endpoint;
-    return this.names.map((name) => ({
-      name,
-      url: `${url}/${name}/${caller}`,
-      secret,
-      giveUpAfter: `${GIVE_UP_SECONDS}s`,
-    }));
+  usersOf(name: string): Users {
+    const users = this.users.find(({ system }) => system.name === name);
+    if (!users) throw new RangeError(`No provisioner is named ${name}`);
+    return users;
+  }
+
+  /** Returns whether the call changed a user. */
+  apply(call: ProvisionerCall): boolean {
+    const applied = { ...call, at: Date.now() };
+    this.applied.push(applied);
+    const { before, after } = this.usersOf(call.provisioner).apply(applied);
+    return after !== before;
   }
 
   isServing(caller: string): boolean {
@@ -73,12 +92,10 @@ export class Provisioners {
   }
 
   private async serve(sent: Call, path: string, response: ServerResponse): Promise<void> {
-    const [, provisioner, caller = ''] = path.split('/');
-    const { action, operationId, account, secrets } = sent;
-    // The last gives no ref, so that its calls show each account just as it will be.
-    const givesRef = action === 'create' && provisioner !== this.names.at(-1);
-    const ref = givesRef ? `ref-${provisioner}-${operationId}` : undefined;
-    const write = secrets ? writeOfSecret(secrets.password) : account.data.write;
+    const [, provisioner = '', caller = ''] = path.split('/');
+    const { secrets, ...call } = sent;
+    const write = secrets ? writeOfSecret(secrets.password) : call.account.data.write;
+    const arrivedAt = Date.now();
     this.open.set(response, caller);
     response.on('close', () => this.open.delete(response));
     this.counts.calls++;
@@ -86,18 +103,19 @@ export class Provisioners {
     this.arrivals.emit(caller);
 
     await sleep(this.random.below(MAX_LATENCY_MS));
-    const status = await this.answer({ action, operationId, account, provisioner, write, ref });
+    const { status, body } = (await this.answer({ ...call, provisioner, write, arrivedAt })) ?? {};
     if (status === 500) this.counts.errors++;
     // An error quotes the whole call, as a careless server's might.
-    const body = status === 200 ? JSON.stringify({ ref }) : `Cannot handle ${JSON.stringify(sent)}`;
-    if (status) response.writeHead(status).end(body);
+    if (status)
+      response.writeHead(status).end(body ? JSON.stringify(body) : `Cannot handle ${JSON.stringify(sent)}`);
     else response.destroy();
   }
 
-  private async answer(call: ProvisionerCall): Promise<number | undefined> {
+  private async answer(call: ProvisionerCall): Promise<Reply | undefined> {
     const id = `${call.provisioner} ${call.operationId} ${call.action}`;
     // The retries of a delayed call fail, so that it is the late one that arrives first.
-    if (this.delayed.has(id) || this.random.percent(FAILS_BEFORE_APPLYING)) return 500;
+    const fails = this.delayed.has(id) || this.down.has(call.provisioner);
+    if (fails || this.random.percent(FAILS_BEFORE_APPLYING)) return { status: 500 };
     const { mishap, struck } = this.next ?? {};
     this.next = undefined;
     struck?.();
@@ -107,28 +125,32 @@ export class Provisioners {
       await sleep(LATE_CALL_MS);
       this.delayed.delete(id);
     }
-    const status = this.applyOnce(id, call);
+    const reply = this.applyOnce(id, call);
     if (mishap === 'delay reply') await sleep(LATE_REPLY_MS);
     if (mishap === 'lose reply') return undefined;
-    return this.random.percent(FAILS_AFTER_APPLYING) ? 500 : status;
+    return this.random.percent(FAILS_AFTER_APPLYING) ? { status: 500 } : reply;
   }
 
-  private applyOnce(id: string, call: ProvisionerCall): number {
-    const { action, operationId, provisioner, write = '' } = call;
-    if (action !== 'undo' && this.statuses.has(`${provisioner} ${operationId} undo`)) {
+  private applyOnce(id: string, call: ProvisionerCall): Reply {
+    if (call.action !== 'undo' && this.replies.has(`${call.provisioner} ${call.operationId} undo`)) {
       this.counts.afterUndo++;
-      return 409;
+      return { status: 409 };
     }
-    const earlier = this.statuses.get(id);
-    if (earlier) {
-      this.counts.repeats++;
-      return earlier;
+    if (this.replies.has(id)) this.counts.repeats++;
+    const reply = this.replies.get(id) ?? this.applyOrRefuse(call);
+    this.replies.set(id, reply);
+    return reply;
+  }
+
+  private applyOrRefuse(call: ProvisionerCall): Reply {
+    const { action, provisioner, restores, write = '' } = call;
+    const chance = restores && provisioner === 'profiles' ? PROFILES_REFUSES_A_RESTORE : REFUSES;
+    if ((action === 'create' || action === 'update') && this.random.percent(chance)) {
+      this.refused.push(write);
+      return { status: 422 };
     }
-    const refuses = (action === 'create' || action === 'update') && this.random.percent(REFUSES);
-    if (refuses) this.refused.push(write);
-    else this.applied.push({ ...call, at: Date.now() });
-    const status = refuses ? 422 : 200;
-    this.statuses.set(id, status);
-    return status;
+    const ref = action === 'create' ? refFor(this.usersOf(provisioner), call) : undefined;
+    const hasChanged = this.apply({ ...call, ref });
+    return { status: 200, body: action === 'update' && !hasChanged ? { missing: true } : { ref } };
   }
 }

@@ -12,12 +12,14 @@ import type { Random } from './random.ts';
 /** Each failure holds up all later events for a second or more. */
 const WEBHOOK_FAILS_ONE_IN = 200;
 
-/** Serves calls that Dibs has signed. It keeps no process alive. */
+/** Serves calls that Dibs has signed, and answers a GET with what `read` returns. It keeps no process alive. */
 export async function startEndpoint(
   serve: (call: unknown, path: string, response: ServerResponse) => unknown,
+  read?: (path: string) => unknown,
 ) {
   const secret = `whsec_${randomBytes(24).toString('base64')}`;
   const receive = async (request: IncomingMessage, response: ServerResponse) => {
+    if (read && request.method === 'GET') return void response.end(JSON.stringify(read(request.url ?? '')));
     const call = new Webhook(secret).verify(await text(request), request.headers as Record<string, string>);
     await serve(call, request.url ?? '', response);
   };

@@ -1,17 +1,26 @@
 import { isAcknowledged, isBinding, isFinal } from './checker/answers.ts';
-import type { Write } from './checker/history.ts';
-import { findUnproven, kindOf } from './kinds.ts';
+import type { History, Write } from './checker/history.ts';
+import { readLedger } from './checker/ledger.ts';
+import { findQuietReadings } from './checker/links.ts';
+import { countCases, findUnproven, kindOf } from './proofs.ts';
 import type { Run } from './run.ts';
 
 /** About half succeed. A Dibs that refused nearly everything would break no promise, and prove nothing. */
 const MIN_SUCCESS_PERCENT = 15;
 
 /** Why a run without violations would be no evidence. */
-export function findGaps({ options, features = 'basic', strikes, unseen = [], history }: Run): string[] {
+export function findGaps({
+  options,
+  features = 'basic',
+  strikes,
+  unseen = [],
+  repaired,
+  history,
+}: Run): string[] {
   const { writes, lookUps, explanations } = history;
   const succeeded = writes.filter(isAcknowledged);
   const hits = strikes.filter(({ hit }) => hit).length;
-  const gaps = findUnproven(writes, features).map((kind) => `No ${kind} succeeded`);
+  const gaps = findUnproven({ ...history, repaired }, features);
   if (succeeded.length * 100 < writes.length * MIN_SUCCESS_PERCENT) {
     gaps.push(`Only ${succeeded.length} of ${writes.length} writes succeeded`);
   }
@@ -19,10 +28,15 @@ export function findGaps({ options, features = 'basic', strikes, unseen = [], hi
   if (!writes.some((write) => outcomeOf(write) === 'conflict')) gaps.push('No writes competed for a key');
   if (!lookUps.some(({ owner }) => owner)) gaps.push('No look-up found an owner');
   if (features === 'all' && !explanations?.length) gaps.push('No refusal was explained');
+  if (features === 'all' && countJudged(history) === 0)
+    gaps.push('No link was read while its account was at rest');
   return [...gaps, ...unseen.map((text) => `The search for private values never came across "${text}"`)];
 }
 
-export function describeRun({ options, seconds, strikes, recorded, provisioner, history }: Run): string {
+const countJudged = (history: History) => findQuietReadings(history, readLedger(history)).length;
+
+export function describeRun(run: Run): string {
+  const { options, features, seconds, strikes, recorded, provisioner, repaired = {}, history } = run;
   const { writes, lookUps, explanations = [], refused = [], delivered = [], settled } = history;
   const answers = writes.flatMap((write) => write.answers);
   const withStatus = (status: number) => answers.filter((answer) => answer.status === status).length;
@@ -41,16 +55,28 @@ export function describeRun({ options, seconds, strikes, recorded, provisioner, 
     ];
   });
 
+  const cases = [
+    ...Object.entries(countCases({ ...history, repaired })),
+    ...['missing', 'orphan', 'absent'].map((one) => [
+      `A sync repaired a user that was ${one}`,
+      repaired[one] ?? 0,
+    ]),
+    ['An operation was abandoned', readLedger(history).abandoned.length],
+    ["An account's links were held to its users", countJudged(history)],
+  ];
+
   return [
     `Seed ${options.seed}, roles ${options.roles}, ${seconds} s: ${writes.length} writes, ${recorded} recorded operations, ` +
       `${lookUps.length} look-ups, ${explanations.length} explanations, ` +
       `${settled.feed.length} events, ${delivered.length} deliveries`,
     table([['Fault', 'struck', 'hit'], ...faults]),
     table([['Outcome', ...kinds, 'all'], ...outcomes]),
+    ...(features === 'all' ? [table([['Case', 'times'], ...cases])] : []),
     `Attempts: ${answers.length}, of which ${withStatus(0)} lost their connection, ` +
       `${withStatus(202)} got 202 and ${withStatus(503)} got 503`,
     `Provisioners: ${provisioner.calls} calls, of which ${provisioner.errors} failed, ${refused.length} were ` +
       `refused, ${provisioner.repeats} were repeats and ${provisioner.afterUndo} came after their undo`,
+    `Every key was unblocked within ${Math.ceil((settled.unblockedAfterMs ?? 0) / 1000)} s of the last repair`,
   ].join('\n\n');
 }
 

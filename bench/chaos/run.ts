@@ -6,13 +6,14 @@ import { Clients } from './clients.ts';
 import { startCluster, type Cluster, type Layout } from './cluster.ts';
 import { FAULTS, Saboteur } from './faults.ts';
 import { importRows } from './imports.ts';
-import { findUnproven } from './kinds.ts';
+import { Operator } from './operator.ts';
+import { findUnproven } from './proofs.ts';
 import { poolOf, RESERVATION_SECONDS, RETENTION_MS, type Features } from './pool.ts';
 import { searchFiles } from './search.ts';
 import type { Provisioners } from './provisioners.ts';
 import { Random } from './random.ts';
 import { findUnreplayable } from './replay.ts';
-import { findSlowRuns, POLL_MS, readFeeds, settle, survey } from './survey.ts';
+import { awaitUnblocked, findSlowRuns, POLL_MS, readFeeds, settle, survey } from './survey.ts';
 import { Workload } from './workload.ts';
 
 export interface Options {
@@ -32,6 +33,8 @@ export interface Run {
   /** How many writes Dibs recorded as operations. The rest were refused at once, or needed no workflow. */
   recorded: number;
   provisioner: Provisioners['counts'];
+  /** What syncs repaired beside the load, by situation. */
+  repaired?: Record<string, number>;
   /** What the search for private values should have come across, and did not. */
   unseen?: string[];
   history: History;
@@ -43,8 +46,10 @@ type Fault = [kind: string, strike: (saboteur: Saboteur) => Promise<boolean>];
 const TRIES_PER_FAULT = 3;
 const WRITES_AFTER_LAST_FAULT = 50;
 const WRITES_PER_IMPORT = 800;
-/** A short run on a slow machine may see no transfer succeed. It then goes on, to at most this many times its writes. */
-const MAX_OVERRUN = 4;
+const WRITES_PER_OUTAGE = 350;
+const WRITES_PER_SYNC = 200;
+/** A short run on a slow machine may lack a case that it must prove. It then goes on, to at most this many times its writes. */
+const MAX_OVERRUN = 6;
 
 export async function runChaos(stack: Stack, options: Options, say: (line: string) => void): Promise<Run> {
   const { upgradeFrom, operations } = options;
@@ -56,15 +61,19 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
   const workload = new Workload(features, cluster.mailbox.codes);
   const clients = new Clients(apis, workload, features);
   const saboteur = new Saboteur(cluster, random.fork('saboteur'));
+  const operator = new Operator(cluster, saboteur, random.fork('operator'));
   const faults = dealFaults(random.fork('faults'), options, cluster);
   const strikes: Run['strikes'] = [];
   const startedAt = Date.now();
   const seconds = () => Math.round((Date.now() - startedAt) / 1000);
 
   let isSabotaging = true;
-  const lacksAKind = () =>
-    clients.writes.length < MAX_OVERRUN * operations && findUnproven(clients.writes, features).length > 0;
-  const goOn = () => isSabotaging || clients.writes.length < operations || lacksAKind();
+  let isOver = false;
+  const { writes, followed } = clients;
+  const evidence = { writes, followed, provisioned: provisioners.applied, repaired: operator.repaired };
+  const hasProvedAll = () =>
+    writes.length >= MAX_OVERRUN * operations || findUnproven(evidence, features).length === 0;
+  const goOn = () => !(isOver ||= !isSabotaging && writes.length >= operations && hasProvedAll());
   const reach = async (writes: number) => {
     while (clients.writes.length < writes && goOn()) await sleep(POLL_MS);
     return goOn();
@@ -83,27 +92,41 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
     await reach(clients.writes.length + WRITES_AFTER_LAST_FAULT);
   }
 
-  async function keepImporting(own: Random): Promise<void> {
+  async function every(step: number, chore: () => Promise<void>, first = step): Promise<void> {
+    for (let due = first; features === 'all' && (await reach(due)); due = writes.length + step) await chore();
+  }
+
+  const ofImports = random.fork('imports');
+  async function runImport(): Promise<void> {
     const config = join(stack.dir, `${cluster.nodes[0].member.name}.config.mjs`);
-    for (let due = 0; features === 'all' && (await reach(due)); due += WRITES_PER_IMPORT) {
-      for (const write of await importRows(stack, config, apis[0], clients, own)) workload.learn(write, own);
-    }
+    for (const write of await importRows(stack, config, apis[0], clients, ofImports))
+      workload.learn(write, ofImports);
   }
 
   await Promise.all([
     sabotage().finally(() => (isSabotaging = false)),
-    keepImporting(random.fork('imports')),
+    every(WRITES_PER_IMPORT, runImport, 0),
+    every(WRITES_PER_OUTAGE, () => operator.abandonInOutage()),
+    every(WRITES_PER_SYNC, () => operator.repairDrift()),
     clients.run(random.fork('clients'), goOn),
   ]);
   say(`${seconds()} s, ${clients.writes.length} writes: waiting for things to settle`);
   await saboteur.repairAll();
-  await settle(cluster);
+  await awaitUnblocked(cluster, poolOf(features));
+  const unblockedAfterMs = Date.now() - Math.max(saboteur.repairedAt, clients.lastBegunAt);
+  const repaired = { ...operator.repaired };
+
+  const settleAll = () => settle(cluster, () => operator.retryRefusedLinks());
+  await settleAll();
+  // Every link is read before the last sync, which would cover up what Dibs has left wrong.
+  await clients.readAllLinks(random.fork('links'));
   await Promise.all([
+    operator.repairDrift().then(settleAll),
     clients.repeatAll(random.fork('repeats')),
     sleep(RESERVATION_SECONDS * 1000 + RETENTION_MS),
   ]);
 
-  const { feed, followed, delivered } = await readFeeds(cluster, clients);
+  const { feed, delivered } = await readFeeds(cluster, clients);
   const { settled, recorded } = await survey(cluster, poolOf(features), feed);
   const { leaks, bugs, missing } = await searchFiles(
     stack.dir,
@@ -111,27 +134,29 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
   );
   const history: History = {
     retentionMs: RETENTION_MS,
-    writes: clients.writes,
+    writes,
     lookUps: clients.lookUps,
     explanations: clients.explanations,
+    linkReadings: clients.linkReadings,
     followed,
     delivered,
     cancelled: saboteur.cancelled,
     outages: saboteur.outages,
     crashed: await saboteur.repairAll(),
-    provisioners: provisioners.names,
+    systems: provisioners.systems,
     provisioned: provisioners.applied,
     refused: provisioners.refused,
     slowRuns: await findSlowRuns(cluster),
     unreplayable: upgradeFrom ? await findUnreplayable(cluster.client) : undefined,
     leaks,
     bugs,
-    settled,
+    settled: { ...settled, unblockedAfterMs },
   };
   await cluster.client.connection.close();
   return {
     options: { ...options, faults: faults.length },
     ...{ features, seconds: seconds(), strikes, recorded, provisioner: provisioners.counts, unseen: missing },
+    repaired,
     history,
   };
 }

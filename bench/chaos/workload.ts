@@ -1,7 +1,7 @@
 import { successOf } from './checker/answers.ts';
 import type { Account, Intent, Keys, Write } from './checker/history.ts';
 import { keysOf, owns } from './checker/keys.ts';
-import { emailOf, lookAlike, SCOPES, VALUES, type Features } from './pool.ts';
+import { basicKeys, drawKeys, emailOf, lookAlike, SCOPES, spell, VALUES, type Features } from './pool.ts';
 import type { Random } from './random.ts';
 
 /** Below this many accounts nobody closes one, or all the clients would queue for the same few. */
@@ -10,9 +10,11 @@ const MIN_ACCOUNTS = 40;
 const RECENT = 4;
 /** Time enough for most transfers and restores, and not for all. */
 const RETAIN_SECONDS = 3;
+const GRACE_SECONDS = 2;
 
 const BASIC = { create: 20, change: 24, close: 17, erase: 7, reserve: 12, redeem: 7, extend: 3, release: 3 };
-const WEIGHTS = { basic: BASIC, all: { ...BASIC, move: 4, offer: 4, restore: 5, verify: 4 } };
+const MORE = { move: 4, offer: 4, restore: 6, verify: 4, suspend: 7, reinstate: 5, grace: 4 };
+const WEIGHTS = { basic: BASIC, all: { ...BASIC, ...MORE } };
 type Choice = keyof typeof WEIGHTS.all;
 
 /** Chooses the next write, from what the clients have been told so far. */
@@ -21,8 +23,11 @@ export class Workload {
   private readonly open = new Map<string, Account>();
   private closed: string[] = [];
   private reservations: { reservationId: string; keys: Keys }[] = [];
-  /** The accounts of the closures that are still unanswered. */
-  private readonly closing = new Map<string, string>();
+  /** The closures and restores that are still unanswered. */
+  private readonly unanswered = new Set<Intent>();
+  private readonly hadGrace = new Set<string>();
+  /** The closed accounts, by the ref that they had where refs recur. */
+  private readonly formerUsers = new Map<string | undefined, string>();
   /** Second steps, each of which is taken as soon as it can be. */
   private readonly sequels: (() => Intent | undefined)[] = [];
 
@@ -37,26 +42,32 @@ export class Workload {
 
   choose(random: Random, writeId: string): Intent {
     const ready = this.sequels.findIndex((sequel) => sequel());
-    const intent =
-      (ready >= 0 ? this.sequels.splice(ready, 1)[0]?.() : this.draw(random, writeId)) ??
-      this.create(random, writeId);
-    if (intent.kind === 'close') this.closing.set(writeId, intent.accountId);
+    const drawn = ready >= 0 ? this.sequels.splice(ready, 1)[0]?.() : this.draw(random, writeId);
+    const intent = drawn && !this.isAmbiguous(drawn) ? drawn : this.create(random, writeId);
+    if (intent.kind === 'close' || intent.kind === 'restore') this.unanswered.add(intent);
+    if (intent.kind === 'grace') this.hadGrace.add(intent.accountId);
     return intent;
   }
+
+  pickKnown = (random: Random) => random.pick([...this.open.keys(), ...this.closed]);
 
   learn(write: Write, random: Random): void {
     const { intent, answers } = write;
     const { kind, accountId = '', keys = {}, scope } = intent;
     const { id, version, expiresAt, ...body } = successOf(write)?.body ?? {};
     const before = this.open.get(accountId);
-    this.closing.delete(write.id);
+    this.unanswered.delete(intent);
 
-    if (answers.some(({ status }) => status === 204 || status === 404) && this.open.delete(accountId)) {
-      this.closed = [...this.closed, accountId].slice(-RECENT);
-    }
+    const hasEnded = answers.some(({ status }) => status === 404 || (status === 204 && kind !== 'grace'));
+    if (hasEnded && this.open.delete(accountId)) this.closed = [...this.closed, accountId].slice(-RECENT);
+    if (kind === 'grace' && random.percent(35)) this.sequels.push(() => ({ kind: 'reinstate', accountId }));
+    if (kind === 'close' && hasEnded && before) this.handOnRef(before, random);
     if (id && version) {
       const account = { id, version, ...body } as Account;
       this.open.set(id, account);
+      const former = this.formerUsers.get(account.refs?.login);
+      this.formerUsers.delete(account.refs?.login);
+      if (former && former !== id) this.sequels.push(() => ({ kind: 'erase', accountId: former }));
       const offered = intent.retainSeconds && keysOf(before).find((key) => !owns(account, key));
       if (offered) this.sequels.push(() => this.take(random, { [offered.type]: offered.value }));
     }
@@ -74,6 +85,20 @@ export class Workload {
     }
   }
 
+  /** Has a newcomer take a closed account's address, and so its ref. The closed account is then erased. */
+  private handOnRef({ id, refs, keys: { email } }: Account, random: Random): void {
+    if (!email || !refs?.login?.endsWith(email.value.toLowerCase()) || !random.percent(30)) return;
+    this.formerUsers.set(refs.login, id);
+    this.sequels.push(() => ({ kind: 'create', keys: { email: email.value }, scope: SCOPES[0] }));
+  }
+
+  /** The checker could not tell which request caused which closure or grace period. */
+  private isAmbiguous({ kind, accountId = '' }: Intent): boolean {
+    if (kind === 'grace') return this.hadGrace.has(accountId);
+    const opposite = kind === 'close' ? 'restore' : kind === 'restore' && 'close';
+    return [...this.unanswered].some((other) => other.kind === opposite && other.accountId === accountId);
+  }
+
   private draw(random: Random, writeId: string): Intent | undefined {
     const account = random.pick([...this.open.values()]);
     const reservation = random.pick(this.reservations);
@@ -84,7 +109,7 @@ export class Workload {
     switch (choice) {
       case 'change': {
         const removal = random.percent(15) && { [random.pick(['username', 'email'])]: null };
-        const keys = random.percent(15) ? {} : { ...this.keys(random), ...removal };
+        const keys = random.percent(15) ? {} : { ...drawKeys(random, this.features), ...removal };
         return change && { ...change, keys, ifVersion: random.percent(25) ? account.version : undefined };
       }
       case 'move':
@@ -101,10 +126,28 @@ export class Workload {
         const retains = this.features === 'all' && random.percent(30);
         return { kind: choice, accountId: account.id, retainSeconds: retains ? RETAIN_SECONDS : undefined };
       }
+      case 'suspend':
+        return account && { kind: choice, accountId: account.id };
+      case 'reinstate': {
+        const { id } = random.pick([...this.open.values()].filter(({ suspended }) => suspended)) ?? {};
+        return id ? { kind: choice, accountId: id } : undefined;
+      }
+      case 'grace':
+        return (
+          account && {
+            kind: choice,
+            accountId: account.id,
+            afterSeconds: GRACE_SECONDS,
+            erase: random.percent(50),
+          }
+        );
       case 'restore': {
-        // The checker could not tell a closure that is still being retried from one that follows the restore.
-        if (!closed || [...this.closing.values()].includes(closed)) return undefined;
-        return { kind: choice, accountId: closed, keys: random.percent(50) ? this.keys(random) : undefined };
+        if (!closed) return undefined;
+        return {
+          kind: choice,
+          accountId: closed,
+          keys: random.percent(50) ? drawKeys(random, this.features) : undefined,
+        };
       }
       case 'verify': {
         const keys = { email: emailOf(writeId), username: spell(random, VALUES.username) };
@@ -130,7 +173,7 @@ export class Workload {
   private create(random: Random, writeId: string) {
     return {
       kind: 'create',
-      keys: this.keys(random),
+      keys: drawKeys(random, this.features),
       scope: this.features === 'all' ? random.pick(SCOPES) : undefined,
       // Dibs's own ids would show a create that is applied twice. The caller's take another path.
       accountId: random.percent(50) ? `of-${writeId}` : undefined,
@@ -142,26 +185,4 @@ export class Workload {
     const accountId = random.pick([...this.open.keys()]);
     return accountId ? { kind: 'change', accountId, keys, override: ['retained'] } : undefined;
   }
-
-  private keys(random: Random): Keys {
-    const { username, email } = basicKeys(random);
-    const isFancy = () => this.features === 'all' && random.percent(20);
-    const second = spell(random, VALUES.email);
-    const hasTwo = email && isFancy() && second.toLowerCase() !== email.toLowerCase();
-    return {
-      ...(username && { [isFancy() ? 'org' : 'username']: username }),
-      ...(email && { email: hasTwo ? [email, second] : email }),
-      ...(isFancy() && { badge: random.pick(VALUES.badge) ?? '' }),
-    };
-  }
-}
-
-function basicKeys(random: Random): Record<string, string> {
-  const types = random.pick<('username' | 'email')[]>([['username'], ['email'], ['username', 'email']]);
-  return Object.fromEntries(types.map((type) => [type, spell(random, VALUES[type])]));
-}
-
-function spell(random: Random, values: string[]): string {
-  const value = random.pick(values) ?? '';
-  return random.percent(25) ? value.toUpperCase() : value;
 }

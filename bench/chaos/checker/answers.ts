@@ -23,6 +23,10 @@ export const isAcknowledged = (write: Write) =>
 
 export const firstSentAt = ({ answers }: Write) => Math.min(...answers.map(({ sentAt }) => sentAt));
 
+/** When the client knew the write's fate, or gave up. Repeats come later. */
+export const lastAnsweredAt = ({ answers }: Write) =>
+  (answers.find(isBinding) ?? answers.at(-1))?.answeredAt ?? 0;
+
 /** Whether the client knows the write's fate. A 503 speaks for its own attempt alone. */
 const isDecided = ({ answers }: Write) =>
   answers.some(isFinal) || (answers.length > 0 && answers.every(({ status }) => status === 503));

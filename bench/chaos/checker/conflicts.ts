@@ -1,4 +1,4 @@
-import { firstSentAt, isBinding } from './answers.ts';
+import { firstSentAt, isBinding, lastAnsweredAt } from './answers.ts';
 import {
   violation,
   type Answer,
@@ -47,6 +47,7 @@ export function* checkConflicts(history: History, ledger: Ledger, holds: Holds):
         ledger.reignsOf(write.intent.accountId).some((reign) => mayOverlap(reign, conflict))
       );
     }
+    if (field === 'id' && code === 'pending') return mayBeClosing(conflict, ledger);
     const runs = lingering.filter(
       ({ workflowId }) => code === 'pending' && keys.some((key) => mayName(workflowId, key)),
     );
@@ -81,6 +82,14 @@ export function* checkConflicts(history: History, ledger: Ledger, holds: Holds):
       ? violation('no_winner', `${told}, and its rivals lost too`)
       : violation('untrue_answer', told);
   }
+}
+
+/** At the end of a grace period, cleanup starts a closure that is no client's write. */
+function mayBeClosing({ write, sentAt, answeredAt }: Conflict, { reignsOf }: Ledger): boolean {
+  return reignsOf(write.intent.accountId).some(
+    ({ account: { closesAt = '' } }, index, all) =>
+      Date.parse(closesAt) <= answeredAt && sentAt <= (all[index + 1]?.began.latest ?? Infinity),
+  );
 }
 
 function conflictsOf(write: Write, ledger: Ledger): Conflict[] {
@@ -136,6 +145,8 @@ const gotSomewhere = (write: Write) =>
 
 /** A write can be its own rival, through another attempt. */
 function wasUnderWay(rival: Write, { answer, sentAt, answeredAt }: Conflict): boolean {
-  const decidedAt = (rival.answers.find(isBinding) ?? rival.answers.at(-1))?.answeredAt ?? 0;
-  return sentAt <= decidedAt && rival.answers.some((other) => other !== answer && other.sentAt <= answeredAt);
+  return (
+    sentAt <= lastAnsweredAt(rival) &&
+    rival.answers.some((other) => other !== answer && other.sentAt <= answeredAt)
+  );
 }

@@ -1,8 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
-import { agreementOf, isAcknowledged, successOf } from './answers.ts';
+import { agreementOf, firstSentAt, isAcknowledged, successOf } from './answers.ts';
 import { violation, type Account, type History, type Intent, type Violation, type Write } from './history.ts';
 import { keysOf, owns, valuesOf } from './keys.ts';
-import { isImport, isVersion, type Entry, type Ledger } from './ledger.ts';
+import {
+  isImport,
+  isSameVersion,
+  isSuspension,
+  isVersion,
+  type Entry,
+  type Ledger,
+  type Reign,
+} from './ledger.ts';
+import { mayOverlap } from './time.ts';
 
 const EVENT_OF: Partial<Record<Intent['kind'], string>> = {
   create: 'account.created',
@@ -12,6 +21,9 @@ const EVENT_OF: Partial<Record<Intent['kind'], string>> = {
   restore: 'account.restored',
   close: 'account.closed',
   erase: 'account.erased',
+  suspend: 'account.suspended',
+  grace: 'account.suspended',
+  reinstate: 'account.reinstated',
   reserve: 'reservation.created',
   release: 'reservation.released',
 };
@@ -33,7 +45,8 @@ export function* checkEffects(history: History, ledger: Ledger): Generator<Viola
   for (const entry of ledger.entries) {
     const { type, data } = entry.event;
     // A retention that an override ends is part of that write, whose own event is checked.
-    if (/^(reservation\.expired|retention\.ended|operation\.failed|duplicate\.)/.test(type)) continue;
+    if (/^(reservation\.expired|retention\.ended|operation\.|duplicate\.|link\.(missing|refused))/.test(type))
+      continue;
     if (type !== 'reservation.released' || !ofAttempts.has(data.reservationId))
       yield* checkCause(entry, history);
   }
@@ -42,7 +55,11 @@ export function* checkEffects(history: History, ledger: Ledger): Generator<Viola
     const { account, entry } = reign;
     const [write] = entry.askers;
     const all = ledger.reignsOf(account.id);
-    if (write && !followsFrom(account, all[all.indexOf(reign) - 1]?.account, write.intent)) {
+    const earlier = all.slice(0, all.indexOf(reign));
+    if (
+      write &&
+      !(followsFrom(reign, earlier.at(-1)?.account, write.intent) && heedsIfMatch(write, earlier))
+    ) {
       yield violation(
         'applied_wrongly',
         `Version ${account.version} of ${account.id} is not what ${write.id} asked`,
@@ -51,7 +68,7 @@ export function* checkEffects(history: History, ledger: Ledger): Generator<Viola
   }
 }
 
-function* checkWrite(write: Write, { effectsOf }: Ledger): Generator<Violation> {
+function* checkWrite(write: Write, { effectsOf, reignsOf }: Ledger): Generator<Violation> {
   const expected = eventOf(write.intent);
   const effects = effectsOf(write.id).filter(({ event }) => event.type === expected);
   const name = `${write.id} (${write.intent.kind})`;
@@ -60,13 +77,27 @@ function* checkWrite(write: Write, { effectsOf }: Ledger): Generator<Violation> 
 
   const [effect] = effects;
   const told = successOf(write)?.body;
-  if (!effect) yield violation('write_lost', `${name} was acknowledged, and has no event`);
-  if (effect?.account && told && !isDeepStrictEqual(told, effect.account)) {
+  if (!effect && !wasSoAlready(write, reignsOf(write.intent.accountId)))
+    yield violation('write_lost', `${name} was acknowledged, and has no event`);
+  if (effect?.account && told && !isSameVersion(told, effect.account)) {
     yield violation('untrue_answer', `${name} was answered with another account than it made`);
   }
 }
 
-function* checkCause({ event, account, askers }: Entry, history: History): Generator<Violation> {
+/** Suspending an account that is suspended changes nothing, and neither does reinstating one that is not. */
+function wasSoAlready(write: Write, reigns: Reign[]): boolean {
+  const { kind } = write.intent;
+  const asking = { sentAt: firstSentAt(write), answeredAt: agreementOf(write)?.answeredAt ?? 0 };
+  const told = successOf(write)?.body;
+  return reigns.some(
+    (reign) =>
+      kind === (reign.account.suspended ? 'suspend' : 'reinstate') &&
+      mayOverlap(reign, asking) &&
+      (!told || isSameVersion(told, reign.account)),
+  );
+}
+
+function* checkCause({ event, account, askers, isDue }: Entry, history: History): Generator<Violation> {
   const name = `Event ${event.id} (${event.type})`;
   if (history.cancelled.includes(event.data.operationId ?? '')) {
     yield violation('refusal_applied', `${name} is of an operation that was cancelled`);
@@ -77,6 +108,7 @@ function* checkCause({ event, account, askers }: Entry, history: History): Gener
   }
 
   const agreed = askers.filter(agreementOf);
+  if (isDue && agreed.length === 0) return;
   if (askers.length === 0) yield violation('orphan', `${name} belongs to no write`);
   else if (agreed.length === 0) yield violation('refusal_applied', `${name} was refused to its client`);
   // Erasing twice is allowed. Closing or releasing twice is a 404.
@@ -85,14 +117,38 @@ function* checkCause({ event, account, askers }: Entry, history: History): Gener
   }
 }
 
-function followsFrom(account: Account, previous: Account | undefined, intent: Intent): boolean {
-  const { kind, accountId = account.id, scope = previous?.scope, ifVersion = previous?.version } = intent;
+/** Only a suspension may come between the version that a write names and its own, and only once it has been sent. */
+function heedsIfMatch(write: Write, earlier: Reign[]): boolean {
+  const { ifVersion } = write.intent;
+  const index = earlier.findIndex(({ account }) => account.version === ifVersion);
+  const cameBetween = ({ entry, began }: Reign) =>
+    isSuspension(entry.event) && firstSentAt(write) <= began.latest;
+  return ifVersion === undefined || (index >= 0 && earlier.slice(index + 1).every(cameBetween));
+}
+
+function followsFrom(
+  { account, entry: { event } }: Reign,
+  previous: Account | undefined,
+  intent: Intent,
+): boolean {
+  const { kind, accountId = account.id, scope = previous?.scope, afterSeconds, erase = false } = intent;
+  if (isSuspension(event)) {
+    const closesAt =
+      afterSeconds && new Date(Date.parse(event.timestamp) + afterSeconds * 1000).toISOString();
+    return (
+      account.version === (previous?.version ?? 0) + 1 &&
+      event.type === EVENT_OF[kind] &&
+      account.closesAt === closesAt &&
+      erase === (event.data.erase ?? false)
+    );
+  }
   // A closure takes a version too.
   const step = kind === 'restore' ? 2 : 1;
   return (
     (kind === 'change' || kind === 'restore') === (previous !== undefined) &&
     account.id === accountId &&
-    ifVersion === previous?.version &&
+    account.suspended === previous?.suspended &&
+    account.closesAt === (kind === 'change' ? previous?.closesAt : undefined) &&
     account.version === (previous?.version ?? 0) + step &&
     (account.scope ?? null) === (scope ?? null) &&
     (kind !== 'confirm' || account.keys.email?.verified === true) &&

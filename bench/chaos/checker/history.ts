@@ -20,6 +20,9 @@ export interface Account {
   /** Names the write that sent it. */
   data: { write: string };
   refs?: Record<string, string>;
+  suspended?: boolean;
+  closesAt?: string;
+  updatedAt?: string;
 }
 
 export type Keys = Record<string, string | string[] | null>;
@@ -32,6 +35,8 @@ interface Details {
   override: ['retained'];
   retainSeconds: number;
   ifVersion: number;
+  afterSeconds: number;
+  erase: boolean;
 }
 
 type Asking<Kind, Needed extends keyof Details> = { kind: Kind } & Partial<Details> & Pick<Details, Needed>;
@@ -39,7 +44,8 @@ type Asking<Kind, Needed extends keyof Details> = { kind: Kind } & Partial<Detai
 export type Intent =
   | Asking<'create' | 'reserve' | 'verify', 'keys'>
   | Asking<'change' | 'import', 'keys' | 'accountId'>
-  | Asking<'close' | 'erase' | 'restore', 'accountId'>
+  | Asking<'close' | 'erase' | 'restore' | 'suspend' | 'reinstate', 'accountId'>
+  | Asking<'grace', 'accountId' | 'afterSeconds'>
   | Asking<'extend' | 'release', 'reservationId'>
   // Its keys and scope are those of the attempt.
   | (Asking<'confirm', 'keys'> & { attempt: { id: string; code: string; expiresAt: string } });
@@ -91,14 +97,50 @@ export interface FeedEvent {
   id: string;
   type: string;
   timestamp: string;
-  data: { operationId?: string; accountId?: string; reservationId?: string; source?: string };
+  data: Partial<Record<EventField, string>> & { version?: number; erase?: boolean };
+}
+
+type EventField =
+  'operationId' | 'accountId' | 'reservationId' | 'source' | 'provisioner' | 'reason' | 'closesAt';
+
+export interface Link {
+  accountId: string;
+  provisioner: string;
+  state: 'in_step' | 'behind' | 'refused' | 'missing';
+  ref?: string | null;
+}
+
+/** What `GET /v1/links` said of an account. */
+export interface LinkReading extends Exchange {
+  accountId: string;
+  links: Link[];
+}
+
+/** A provisioner. */
+export interface System {
+  name: string;
+  optional?: boolean;
+  /** Its `when`: the type of key that an account must have. */
+  needs?: string;
+  /** At a closure it only marks the user's row. */
+  marks?: boolean;
+  /** The run edits its users by hand, and has a sync repair them. */
+  drifts?: boolean;
+  /** A ref that recurs is a name, which goes to the next user once it is free. */
+  refs?: 'unique' | 'recur';
 }
 
 export interface ProvisionerCall {
-  action: 'create' | 'update' | 'delete' | 'undo';
+  /** `tamper` is no call, but the run's own edit of a user. With `erase`, it removes the user. */
+  action: 'create' | 'update' | 'delete' | 'undo' | 'tamper';
   operationId: string;
   account: Account;
-  provisioner?: string;
+  previous?: Account;
+  erase?: boolean;
+  restores?: boolean;
+  provisioner: string;
+  arrivedAt?: number;
+  /** When it was applied. */
   at?: number;
   /** The write that asked, where the account's data names an earlier one. */
   write?: string;
@@ -115,8 +157,9 @@ export interface History {
   explanations?: Explanation[];
   /** The operations whose cancellation the API accepted. */
   cancelled: string[];
-  /** Their names, in the order that Dibs calls them. */
-  provisioners?: string[];
+  linkReadings?: LinkReading[];
+  /** In the order that Dibs calls them. */
+  systems: System[];
   /** The calls that they applied, in order. */
   provisioned: ProvisionerCall[];
   /** The writes that one of them refused. */
@@ -143,6 +186,11 @@ export interface History {
     accounts: Account[];
     pendingOperations: string[];
     openWorkflows: string[];
+    owedLinks?: Link[];
+    /** From the last repair, or the last new write if that was later, until no operation, run or hold blocked a key. */
+    unblockedAfterMs?: number;
+    /** By id. `endedAt` is when a closure's last run closed. */
+    operations?: Record<string, { createdAt: number; endedAt?: number }>;
     /** The id of each attempt to verify, by the operation that started it. */
     attempts?: Record<string, string | undefined>;
     /** Every key of the pool, with the code that a check refuses it with. */
@@ -165,6 +213,8 @@ export interface Violation {
     | 'unanswered'
     | 'orphan'
     | 'provisioner_behind'
+    | 'untrue_link'
+    | 'user_lost'
     | 'out_of_order'
     | 'still_blocked'
     | 'feed_differs'

@@ -2,7 +2,7 @@ import { isAcknowledged, successOf } from './answers.ts';
 import { violation, type History, type Key, type Violation, type Write } from './history.ts';
 import { indexBy } from './index-by.ts';
 import { isRetainedByDefault, isSame, keysIn, keysOf, nameOf, shapeOf } from './keys.ts';
-import { isImport, type Entry, type Ledger } from './ledger.ts';
+import { isImport, isSuspension, type Entry, type Ledger } from './ledger.ts';
 import { exactly, NEVER, sooner, type Moment, type Period } from './time.ts';
 
 interface Hold extends Key, Period {
@@ -24,7 +24,7 @@ export class Holds {
   ) {
     const extensions = history.writes.filter(({ intent }) => intent.kind === 'extend');
     this.extensionsOf = indexBy(extensions, ({ intent }) => intent.reservationId);
-    for (const entry of entries) this.replay(entry);
+    for (const entry of entries) if (!isSuspension(entry.event)) this.replay(entry);
   }
 
   /** Every hold that there ever was on a key or its look-alike. */

@@ -4,6 +4,8 @@ import { checkEffects } from './effects.ts';
 import type { History, Violation } from './history.ts';
 import { Holds } from './holds.ts';
 import { readLedger } from './ledger.ts';
+import { checkLinks } from './links.ts';
+import { checkLosses } from './losses.ts';
 import { checkProvisioners } from './provisioners.ts';
 import { checkExplanations, checkLookUps } from './reads.ts';
 import { checkRefusals } from './refusals.ts';
@@ -17,6 +19,8 @@ const CHECKS = [
   checkLookUps,
   checkExplanations,
   checkProvisioners,
+  checkLosses,
+  checkLinks,
   checkRemains,
   checkFeed,
 ];

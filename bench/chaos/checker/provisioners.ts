@@ -1,93 +1,128 @@
-import { isDeepStrictEqual } from 'node:util';
-import { violation, type Account, type History, type ProvisionerCall, type Violation } from './history.ts';
+// Holds each provisioner's calls, one by one, against the feed.
+import { successOf } from './answers.ts';
+import { violation, type History, type ProvisionerCall, type Violation } from './history.ts';
 import { indexBy } from './index-by.ts';
 import { keysOf, nameOf, shapeOf } from './keys.ts';
-import { isImport, lastReigns, type Ledger } from './ledger.ts';
-import { compare } from './remains.ts';
+import { isImport, isVersion, type Ledger } from './ledger.ts';
+import { RECOVERY_MS } from './time.ts';
+import { replayAll, type Replay } from './replay.ts';
+import { belongs, ifLive } from './users.ts';
 
 export function* checkProvisioners(history: History, ledger: Ledger): Generator<Violation> {
-  for (const name of history.provisioners ?? [undefined]) {
-    const calls = history.provisioned.filter(({ provisioner }) => provisioner === name);
-    yield* replay(`The provisioner ${name ?? ''}`.trim(), calls, ledger);
+  for (const replay of replayAll(history)) {
+    for (const check of [checkOwners, checkOperations, checkRefs]) {
+      yield* check(replay, history, ledger);
+    }
   }
-  yield* checkOrder(history);
-  yield* checkRefs(history, ledger);
+  yield* checkOrder(history, ledger);
 }
 
-/** A provisioner must never have held a key twice, and must end up as the feed does. */
-function* replay(who: string, calls: ProvisionerCall[], ledger: Ledger): Generator<Violation> {
-  const accounts = new Map<string, Account>();
-  const holders = new Map<string, string>();
-  const undoable = new Map<string, Account | undefined>();
+/** A call that a link sent. Its id is no operation's. */
+const isSync = ({ settled: { operations } }: History, { operationId }: ProvisionerCall) =>
+  operations !== undefined && !(operationId in operations);
 
-  for (const { action, operationId, account } of calls) {
-    if (action === 'undo' && !undoable.has(operationId)) continue;
-    const next = { create: account, update: account, delete: undefined, undo: undoable.get(operationId) }[
-      action
-    ];
-    if (action === 'undo') undoable.delete(operationId);
-    else undoable.set(operationId, accounts.get(account.id));
+/** A system that every write waits for never has a key twice, except while it catches up with one of the two accounts. */
+function* checkOwners({ system, steps }: Replay, history: History, { abandoned }: Ledger) {
+  if (system.optional || system.needs) return;
+  const holders = new Map<string, Map<string, ProvisionerCall>>();
+  const isCatchingUp = (call: ProvisionerCall, now = 0) =>
+    isSync(history, call) ||
+    abandoned.some(
+      ({ accountId, at }) => accountId === call.account.id && at <= now && now < at + RECOVERY_MS,
+    );
 
-    for (const key of keysOf(accounts.get(account.id))) holders.delete(shapeOf(key));
-    for (const key of keysOf(next)) {
-      const rival = holders.get(shapeOf(key)) ?? account.id;
-      if (rival !== account.id)
-        yield violation('two_owners', `${who} had ${nameOf(key)} for ${rival} and ${account.id}`);
-      holders.set(shapeOf(key), account.id);
+  for (const { call, before, after } of steps.filter((step) => step.after !== step.before)) {
+    const { id } = call.account;
+    for (const key of keysOf(before?.account)) holders.get(shapeOf(key))?.delete(id);
+    if (call.action === 'tamper') continue;
+    for (const key of keysOf(ifLive(after)?.account)) {
+      const rivals = holders.get(shapeOf(key)) ?? new Map<string, ProvisionerCall>();
+      for (const [rival, last] of rivals) {
+        if (isCatchingUp(last, call.at) || isCatchingUp(call, call.at)) continue;
+        yield violation('two_owners', `${system.name} had ${nameOf(key)} for ${rival} and ${id}`);
+      }
+      holders.set(shapeOf(key), rivals.set(id, call));
     }
-    if (next) accounts.set(account.id, next);
-    else accounts.delete(account.id);
+  }
+}
+
+/** It keeps no operation that failed. If it is required, it has every one that succeeded and concerns it. */
+function* checkOperations({ system, steps }: Replay, history: History, ledger: Ledger) {
+  const { name, optional, needs, drifts } = system;
+  const kept = new Map<string, ProvisionerCall>();
+  for (const { call } of steps) {
+    const { action, operationId, account } = call;
+    if (action === 'undo') kept.delete(operationId);
+    else if (action !== 'tamper' && !isSync(history, call)) kept.set(operationId, call);
+    if ((action === 'create' || action === 'update') && !belongs(system, account)) {
+      yield violation('orphan', `${name} was sent ${account.id}, which its "when" leaves out`);
+    }
+    if (optional && kept.has(operationId)) {
+      yield violation('out_of_order', `Operation ${operationId} waited for ${name}, which is optional`);
+    }
   }
 
-  // An import tells no provisioner.
-  const done = ledger.entries.filter(({ event }) => event.type.startsWith('account.') && !isImport(event));
-  const committed = new Set(done.map(({ event }) => event.data.operationId ?? ''));
-  for (const id of undoable.keys()) {
-    if (!committed.has(id)) yield violation('orphan', `${who} kept operation ${id}, which did not succeed`);
+  const wasAbandoned = (id: string) => ledger.abandoned.some(({ operationId }) => operationId === id);
+  for (const { event, account } of ledger.entries) {
+    const { operationId, accountId } = event.data;
+    if (!operationId || !event.type.startsWith('account.')) continue;
+    const has = kept.has(operationId);
+    const concerns = isVersion(event)
+      ? !account || belongs(system, account)
+      : !needs && !wasAbandoned(operationId);
+    // A sync may be about to create the user of an imported account.
+    const isLeftToSync = drifts && ledger.reignsOf(accountId).some(({ entry }) => isImport(entry.event));
+    if (!has && concerns && !optional && !isLeftToSync) {
+      yield violation('provisioner_behind', `${name} lacks operation ${operationId}`);
+    }
   }
-  for (const id of committed) {
-    if (!undoable.has(id)) yield violation('provisioner_behind', `${who} lacks operation ${id}`);
+  const succeeded = indexBy(history.settled.feed, ({ type, data }) =>
+    type.startsWith('account.') ? data.operationId : undefined,
+  );
+  for (const [id, { action, account }] of kept) {
+    // An erasure's delete takes the place of an undo that is still owed.
+    const isErased = action === 'update' && wasAbandoned(id) && ledger.isErased(account.id);
+    if (succeeded(id).length === 0 && !isErased) {
+      yield violation('orphan', `${name} kept operation ${id}, which did not succeed`);
+    }
   }
-  const expected = lastReigns(ledger).flatMap(({ entry, account }) => (isImport(entry.event) ? [] : account));
-  // A call lacks the refs that are still to be given.
-  const withoutRefs = (all: Account[]) => all.map((account) => ({ ...account, refs: undefined }));
-  yield* compare(who, withoutRefs([...accounts.values()]), withoutRefs(expected), 'provisioner_behind');
+}
+
+/** A write is answered with the ref of the user that it created or changed. */
+function* checkRefs({ system, steps }: Replay, _: History, { entries }: Ledger) {
+  const stepsIn = indexBy(steps, ({ call }) => call.operationId);
+  for (const { event, askers } of entries.filter((entry) => isVersion(entry.event))) {
+    const user = ifLive(stepsIn(event.data.operationId).at(-1)?.after);
+    const told = askers.map(successOf)[0]?.body;
+    if (user && told && told.refs?.[system.name] !== user.ref) {
+      yield violation(
+        'applied_wrongly',
+        `Version ${told.version} of ${told.id} lacks its ref at ${system.name}`,
+      );
+    }
+  }
 }
 
 /** After this long, Dibs goes past a provisioner that has not accepted an undo or a delete. */
 const GOES_PAST_AFTER_MS = 30_000;
 
 /** Provisioners are called first to last, and undone or deleted last to first while they answer. */
-function* checkOrder({ provisioned, provisioners = [], followed }: History): Generator<Violation> {
-  const closures = followed.filter(({ type }) => type === 'account.closed');
-  const begunAt = new Map(closures.map(({ data, timestamp }) => [data.operationId, Date.parse(timestamp)]));
+function* checkOrder(history: History, { abandoned }: Ledger): Generator<Violation> {
+  const { provisioned, systems, settled } = history;
+  const begunAt = new Map(
+    Object.entries(settled.operations ?? {}).map(([id, { createdAt }]) => [id, createdAt]),
+  );
+  const abandonedAt = new Map(abandoned.map(({ operationId, at }) => [operationId, at]));
   const lastCalls = new Map<string, number>();
-  for (const { action, operationId, provisioner = '', at = 0 } of provisioned) {
-    if (!begunAt.has(operationId)) begunAt.set(operationId, at);
+  for (const { action, operationId, provisioner, at = 0 } of provisioned) {
+    // Each link goes at its own pace.
+    if (action === 'tamper' || at >= (abandonedAt.get(operationId) ?? Infinity)) continue;
     const goesBack = action === 'undo' || action === 'delete';
-    const rank = provisioners.indexOf(provisioner) * (goesBack ? -1 : 1);
+    const rank = systems.findIndex(({ name }) => name === provisioner) * (goesBack ? -1 : 1);
     const id = `The ${action} of ${operationId}`;
     if (rank < (lastCalls.get(id) ?? -Infinity))
       yield violation('out_of_order', `${id} reached ${provisioner} late`);
     const mayOvertake = goesBack && at - (begunAt.get(operationId) ?? at) >= GOES_PAST_AFTER_MS;
     if (!mayOvertake) lastCalls.set(id, rank);
-  }
-}
-
-/** Each version has the refs of the one before it, and those that its own operation was given. */
-function* checkRefs({ provisioned }: History, { reigns }: Ledger): Generator<Violation> {
-  const callsOf = indexBy(provisioned, ({ operationId }) => operationId);
-  const refsOf = new Map<string, Record<string, string>>();
-  for (const { account, entry } of reigns) {
-    const refs = { ...refsOf.get(account.id) };
-    for (const { provisioner = '', ref } of callsOf(entry.event.data.operationId))
-      if (ref) refs[provisioner] = ref;
-    refsOf.set(account.id, refs);
-    if (!isDeepStrictEqual({ ...account.refs }, refs)) {
-      yield violation(
-        'applied_wrongly',
-        `Version ${account.version} of ${account.id} lacks a ref that it was given`,
-      );
-    }
   }
 }

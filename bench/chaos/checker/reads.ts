@@ -1,9 +1,8 @@
-import { isDeepStrictEqual } from 'node:util';
 import { violation, type Explanation, type History, type Violation } from './history.ts';
 import type { Holds } from './holds.ts';
 import { indexBy } from './index-by.ts';
 import { isSame, keysOf, nameOf } from './keys.ts';
-import type { Ledger } from './ledger.ts';
+import { isSameVersion, type Ledger } from './ledger.ts';
 import { findLingering } from './lingering.ts';
 import { exactly, mayOverlap, surelyCovers } from './time.ts';
 
@@ -18,7 +17,7 @@ export function* checkLookUps({ lookUps }: History, { reigns }: Ledger): Generat
     const { owner, sentAt } = lookUp;
     const candidates = reignsWith(nameOf(lookUp));
     const isTrue = owner
-      ? candidates.some((reign) => mayOverlap(reign, lookUp) && isDeepStrictEqual(reign.account, owner))
+      ? candidates.some((reign) => mayOverlap(reign, lookUp) && isSameVersion(reign.account, owner))
       : !candidates.some((reign) => surelyCovers(reign, lookUp));
     if (isTrue) continue;
     const found = owner ? `version ${owner.version} of ${owner.id}` : 'nobody';

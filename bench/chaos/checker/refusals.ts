@@ -6,6 +6,8 @@ import { keysIn } from './keys.ts';
 import type { Ledger } from './ledger.ts';
 import { surelyCovers } from './time.ts';
 
+const NEED_AN_OPEN_ACCOUNT = ['change', 'close', 'suspend', 'reinstate', 'grace'];
+
 /** Every refusal other than a conflict needs a cause too. Only `provision_failed` may always happen. */
 export function* checkRefusals(history: History, ledger: Ledger, holds: Holds): Generator<Violation> {
   const refused = new Set(history.refused);
@@ -33,7 +35,7 @@ export function* checkRefusals(history: History, ledger: Ledger, holds: Holds): 
     if (kind === 'extend' || kind === 'release') {
       return !holds.of(reservationId).some((hold) => surelyCovers(hold, answer));
     }
-    if (kind !== 'change' && kind !== 'close') return attemptMayHaveEnded(write, answer);
+    if (!NEED_AN_OPEN_ACCOUNT.includes(kind)) return attemptMayHaveEnded(write, answer);
     // The account was open throughout, if no closure can have come between the two versions.
     const reigns = ledger.reignsOf(accountId);
     const from = reigns.findLastIndex(({ began }) => began.latest < answer.sentAt);

@@ -1,14 +1,29 @@
 import { isDeepStrictEqual } from 'node:util';
-import { violation, type Account, type FeedEvent, type History, type Violation } from './history.ts';
+import { followGracePeriods } from './grace.ts';
+import { violation, type FeedEvent, type History, type Violation } from './history.ts';
 import { collide, keysOf, nameOf, owns } from './keys.ts';
-import { lastReigns, type Ledger } from './ledger.ts';
+import { isSameVersion, lastReigns, type Ledger } from './ledger.ts';
+import { RECOVERY_MS } from './time.ts';
 
 /** The API must end up with the accounts that the feed describes, and nothing else may hold a key. */
 export function* checkRemains(history: History, ledger: Ledger): Generator<Violation> {
   const { settled, crashed, bugs = [], leaks = [], unreplayable = [] } = history;
-  const { accounts, keys } = settled;
+  const { accounts, keys, unblockedAfterMs = 0 } = settled;
   const expected = lastReigns(ledger).map(({ account }) => account);
-  yield* compare('The API', accounts, expected, 'write_lost');
+  for (const account of expected) {
+    if (accounts.some((other) => isSameVersion(other, account))) continue;
+    yield violation('write_lost', `The API lacks version ${account.version} of ${account.id}`);
+  }
+  for (const { id } of accounts) {
+    if (!expected.some((account) => account.id === id))
+      yield violation('orphan', `The API has a stray account ${id}`);
+  }
+  for (const id of followGracePeriods(settled.feed).outstanding) {
+    yield violation(
+      'write_lost',
+      `The grace period of ${id} has ended, and its closure or erasure has not come`,
+    );
+  }
 
   for (const key of keys) {
     const owners = accounts.filter((account) => keysOf(account).some((own) => collide(own, key)));
@@ -18,6 +33,9 @@ export function* checkRemains(history: History, ledger: Ledger): Generator<Viola
     if (key.refusal === expected) continue;
     const detail = `${nameOf(key)} is ${key.refusal ?? 'free'}, and should be ${expected ?? 'free'}`;
     yield violation(expected ? 'untrue_answer' : 'still_blocked', detail);
+  }
+  if (unblockedAfterMs > RECOVERY_MS) {
+    yield violation('still_blocked', `Keys were blocked for ${unblockedAfterMs} ms after the last repair`);
   }
   for (const id of settled.pendingOperations) yield violation('still_blocked', `Operation ${id} is pending`);
   for (const id of settled.openWorkflows) yield violation('still_blocked', `Workflow ${id} is running`);
@@ -37,16 +55,5 @@ export function* checkFeed({ settled: { feed }, followed, delivered }: History):
     if (!seen || isDeepStrictEqual(seen, feed)) continue;
     const at = feed.find((event, index) => !isDeepStrictEqual(event, seen[index]))?.id ?? 'the end';
     yield violation('feed_differs', `${who} saw another feed than a later reader, from event ${at}`);
-  }
-}
-
-export function* compare(who: string, found: Account[], expected: Account[], ifBehind: Violation['kind']) {
-  for (const account of expected) {
-    if (found.some((other) => isDeepStrictEqual(other, account))) continue;
-    yield violation(ifBehind, `${who} lacks version ${account.version} of ${account.id}`);
-  }
-  for (const { id } of found) {
-    if (!expected.some((account) => account.id === id))
-      yield violation('orphan', `${who} has a stray account ${id}`);
   }
 }

@@ -13,6 +13,9 @@ export interface Period {
 
 export const exactly = (time: number): Moment => ({ earliest: time, latest: time });
 
+/** How long after the last repair Dibs may take to unblock every key. */
+export const RECOVERY_MS = 60_000;
+
 export const NEVER = exactly(Infinity);
 
 export const sooner = (a: Moment, b: Moment): Moment => ({
