@@ -43,7 +43,7 @@ export class Member<Started extends Server = Server> {
 export type Stack = Awaited<ReturnType<typeof startStack>>;
 
 /** Starts PostgreSQL and Temporal in a temporary folder, on free ports. Nothing in it outlives this process. */
-export async function startStack() {
+export async function startStack({ throwaway = false } = {}) {
   const dir = await mkdtemp(join(tmpdir(), 'dibs-stack-'));
   const apiKey = randomUUID();
   const members: Member[] = [];
@@ -59,8 +59,8 @@ export async function startStack() {
   }
 
   const [postgres, temporal] = await Promise.all([
-    add('postgres', (port) => startPostgres({ dataDir: dir, port })),
-    add('temporal', (port) => startTemporal({ dataDir: dir, port })),
+    add('postgres', (port) => startPostgres({ dataDir: dir, port, throwaway })),
+    add('temporal', (port) => startTemporal({ dataDir: dir, port, throwaway })),
   ]);
 
   /** Runs a built program that listens on PORT and answers 200 at /readyz. Each start has its own log in `dir`. */

@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import { request, type IncomingMessage } from 'node:http';
+import { text } from 'node:stream/consumers';
 import type { Answer, Key, Write } from './checker/history.ts';
 import { isScoped } from './checker/keys.ts';
 import { RESERVATION_SECONDS, secretOf } from './pool.ts';
@@ -26,15 +29,20 @@ export class Api {
     const sentAt = Date.now();
     this.callsInFlight++;
     try {
-      const response = await fetch(this.url + path, {
+      // With fetch, the clients would take several times the CPU from the processes under test.
+      const sending = request(this.url + path, {
         method,
-        body: JSON.stringify(body),
         headers: { Authorization: `Bearer ${this.apiKey}`, 'Content-Type': 'application/json', ...headers },
-        signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS),
+        timeout: ANSWER_TIMEOUT_MS,
       });
-      const text = await response.text();
-      const answer = { sentAt, answeredAt: Date.now(), status: response.status };
-      return text ? { ...answer, body: JSON.parse(text) as Body } : answer;
+      sending
+        .on('timeout', () => sending.destroy())
+        .on('error', () => undefined)
+        .end(JSON.stringify(body));
+      const [response] = (await once(sending, 'response')) as [IncomingMessage];
+      const json = await text(response);
+      const answer = { sentAt, answeredAt: Date.now(), status: response.statusCode ?? 0 };
+      return json ? { ...answer, body: JSON.parse(json) as Body } : answer;
     } catch {
       return { sentAt, answeredAt: Date.now(), status: 0 };
     } finally {

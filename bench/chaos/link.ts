@@ -1,6 +1,5 @@
 import { EventEmitter, once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
-import { pipeline, Transform } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LOOPBACK } from '../../infra/embedded/ports.ts';
 
@@ -60,22 +59,18 @@ export class Link {
       [server, 'replies', client],
     ] as const) {
       this.sockets.add(from);
+      const pass = (send: () => void) => this.pass(direction, send);
+      from.on('data', (chunk) => pass(() => to.write(chunk)));
+      from.on('end', () => pass(() => to.end()));
+      from.on('error', () => to.destroy());
       from.on('close', () => this.sockets.delete(from));
-      pipeline(from, this.gate(direction), to, () => undefined);
     }
   }
 
-  private gate(direction: Direction): Transform {
-    return new Transform({
-      transform: (chunk, _, pass) => {
-        const block = this.blocks[direction];
-        if (!block) {
-          pass(null, chunk);
-          return;
-        }
-        this.traffic.emit('held');
-        void block.then(() => pass(null, chunk));
-      },
-    });
+  private pass(direction: Direction, send: () => void): void {
+    const block = this.blocks[direction];
+    if (!block) return send();
+    this.traffic.emit('held');
+    void block.then(send);
   }
 }

@@ -27,7 +27,8 @@ function judge(run: Run): boolean {
 }
 
 async function runAndJudge(options: Options, keep: boolean): Promise<boolean> {
-  const stack = await startStack();
+  // A server that is killed loses nothing that the operating system has, so waiting for the disk would test no more.
+  const stack = await startStack({ throwaway: true });
   console.error(`Seed ${options.seed}, in ${stack.dir}`);
   let passed = false;
   try {

@@ -11,7 +11,7 @@ const OUTAGE_MS = 1500;
 const EDITS_PER_SYNC = 4;
 /** Far beyond the longest fault. */
 const SYNC_TIMEOUT_MS = 120_000;
-const POLL_MS = 300;
+const POLL_MS = 1000;
 
 interface Sync {
   id: string;

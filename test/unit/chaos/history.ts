@@ -24,7 +24,8 @@ export class Story {
   history = {
     retentionMs: at(5),
     ...{ writes: [], lookUps: [], cancelled: [], provisioned: [], followed: [], crashed: [] },
-    ...{ explanations: [], refused: [], slowRuns: [], outages: [], leaks: [] },
+    ...{ explanations: [], refused: [], slowRuns: [], outages: [], leaks: [], linkReadings: [] },
+    systems: [{ name: 'last' }],
     settled: { feed: [], accounts: [], pendingOperations: [], openWorkflows: [], keys: [] },
   };
 
@@ -46,8 +47,59 @@ export class Story {
     this.history.followed.push(event);
   }
 
-  provision(action, operationId, account) {
-    this.history.provisioned.push({ action, operationId, account });
+  provision(action, operationId, account, more) {
+    this.history.provisioned.push({ action, operationId, account, provisioner: 'last', ...more });
+  }
+
+  /** A call that a link sends. */
+  sync(second, action, account, more) {
+    const operationId = `sync-${second}`;
+    this.provision(action, operationId, account, { at: at(second), ...more });
+  }
+
+  /** Lists the operations as the API would, and returns the history. */
+  finish() {
+    const ids = this.history.provisioned
+      .map(({ operationId }) => operationId)
+      .filter((id) => id.startsWith('op-'));
+    this.history.settled.operations ??= Object.fromEntries(ids.map((id) => [id, { createdAt: 0 }]));
+    return this.history;
+  }
+
+  /** Suspends or reinstates `before`. Its systems have yet to hear. */
+  suspend(second, id, before, kind = 'suspend', grace) {
+    const { suspended, closesAt, ...rest } = before;
+    const date = grace && { closesAt: new Date(at(second + grace.afterSeconds) + 250).toISOString() };
+    const made = {
+      ...rest,
+      version: before.version + 1,
+      ...(kind !== 'reinstate' && { suspended: true }),
+      ...date,
+    };
+    const data = {
+      accountId: made.id,
+      version: made.version,
+      ...(grace ? { ...date, erase: grace.erase } : { reason: id }),
+    };
+    this.ask(
+      id,
+      { kind, accountId: made.id, ...grace },
+      grace ? answer(second, 204) : answer(second, 200, made),
+    );
+    this.announce(second, made.suspended ? 'account.suspended' : 'account.reinstated', data);
+    this.list(made.id, made);
+    return made;
+  }
+
+  /** A closure that no client is waiting for. */
+  cleanUp(second, accountId, kind) {
+    this.close(second, 'cleanup', accountId, kind);
+    this.history.writes.pop();
+  }
+
+  readLinks(second, accountId, ...links) {
+    const { sentAt, answeredAt } = answer(second);
+    this.history.linkReadings.push({ accountId, sentAt, answeredAt, links });
   }
 
   list(id, account) {
@@ -58,7 +110,7 @@ export class Story {
   /** All that a create or a change leaves behind, but for the client's own record. */
   apply(second, made, operationId = `op-${made.data.write}`) {
     const isNew = made.version === 1;
-    this.provision(isNew ? 'create' : 'update', operationId, made);
+    this.provision(isNew ? 'create' : 'update', operationId, made, { at: at(second) });
     this.announce(second, isNew ? 'account.created' : 'account.updated', { accountId: made.id, operationId });
     this.list(made.id, made);
   }
@@ -80,7 +132,10 @@ export class Story {
   close(second, id, accountId, kind = 'close') {
     const data = { accountId, operationId: `op-${id}` };
     this.ask(id, { kind, accountId }, answer(second, 204));
-    this.provision('delete', data.operationId, account(accountId, 1, id, {}));
+    this.provision('delete', data.operationId, account(accountId, 1, id, {}), {
+      erase: kind === 'erase',
+      at: at(second),
+    });
     this.announce(second, 'account.closed', data);
     if (kind === 'erase') this.announce(second, 'account.erased', data);
     this.list(accountId, undefined);
@@ -112,7 +167,8 @@ export class Story {
 
   /** Has every call so far reach two provisioners, in the right order. */
   addProvisioner() {
-    const names = (this.history.provisioners = ['first', 'last']);
+    const names = ['first', 'last'];
+    this.history.systems = names.map((name) => ({ name }));
     this.history.provisioned = this.history.provisioned.flatMap((call) =>
       (['undo', 'delete'].includes(call.action) ? names.toReversed() : names).map((provisioner) => ({
         ...call,
