@@ -50,6 +50,7 @@ const WRITES_PER_OUTAGE = 350;
 const WRITES_PER_SYNC = 200;
 /** A short run on a slow machine may lack a case that it must prove. It then goes on, to at most this many times its writes. */
 const MAX_OVERRUN = 6;
+const WRITES_PER_LOOK = 100;
 
 export async function runChaos(stack: Stack, options: Options, say: (line: string) => void): Promise<Run> {
   const { upgradeFrom, operations } = options;
@@ -67,13 +68,9 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
   const startedAt = Date.now();
   const seconds = () => Math.round((Date.now() - startedAt) / 1000);
 
-  let isSabotaging = true;
-  let isOver = false;
   const { writes, followed } = clients;
-  const evidence = { writes, followed, provisioned: provisioners.applied, repaired: operator.repaired };
-  const hasProvedAll = () =>
-    writes.length >= MAX_OVERRUN * operations || findUnproven(evidence, features).length === 0;
-  const goOn = () => !(isOver ||= !isSabotaging && writes.length >= operations && hasProvedAll());
+  let isOver = false;
+  const goOn = () => !isOver;
   const reach = async (writes: number) => {
     while (clients.writes.length < writes && goOn()) await sleep(POLL_MS);
     return goOn();
@@ -92,6 +89,16 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
     await reach(clients.writes.length + WRITES_AFTER_LAST_FAULT);
   }
 
+  async function proveAll(): Promise<void> {
+    const evidence = { writes, followed, provisioned: provisioners.applied, repaired: operator.repaired };
+    for (let due = operations; due < MAX_OVERRUN * operations; due = writes.length + WRITES_PER_LOOK) {
+      await reach(due);
+      const gaps = findUnproven(evidence, features);
+      if (gaps.length === 0) return;
+      say(`${seconds()} s, ${writes.length} writes: going on. ${gaps.join('. ')}`);
+    }
+  }
+
   async function every(step: number, chore: () => Promise<void>, first = step): Promise<void> {
     for (let due = first; features === 'all' && (await reach(due)); due = writes.length + step) await chore();
   }
@@ -104,7 +111,9 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
   }
 
   await Promise.all([
-    sabotage().finally(() => (isSabotaging = false)),
+    sabotage()
+      .then(proveAll)
+      .finally(() => (isOver = true)),
     every(WRITES_PER_IMPORT, runImport, 0),
     every(WRITES_PER_OUTAGE, () => operator.abandonInOutage()),
     every(WRITES_PER_SYNC, () => operator.repairDrift()),

@@ -13,7 +13,7 @@ const RETAIN_SECONDS = 3;
 const GRACE_SECONDS = 2;
 
 const BASIC = { create: 20, change: 24, close: 17, erase: 7, reserve: 12, redeem: 7, extend: 3, release: 3 };
-const MORE = { move: 4, offer: 4, restore: 6, verify: 4, suspend: 7, reinstate: 5, grace: 4 };
+const MORE = { move: 4, offer: 4, restore: 5, verify: 4, suspend: 7, reinstate: 5, grace: 4 };
 const WEIGHTS = { basic: BASIC, all: { ...BASIC, ...MORE } };
 type Choice = keyof typeof WEIGHTS.all;
 
@@ -61,7 +61,7 @@ export class Workload {
     const hasEnded = answers.some(({ status }) => status === 404 || (status === 204 && kind !== 'grace'));
     if (hasEnded && this.open.delete(accountId)) this.closed = [...this.closed, accountId].slice(-RECENT);
     if (kind === 'grace' && random.percent(35)) this.sequels.push(() => ({ kind: 'reinstate', accountId }));
-    if (kind === 'close' && hasEnded && before) this.handOnRef(before, random);
+    if (kind === 'close' && hasEnded && before) this.followClosure(before, random);
     if (id && version) {
       const account = { id, version, ...body } as Account;
       this.open.set(id, account);
@@ -85,11 +85,16 @@ export class Workload {
     }
   }
 
-  /** Has a newcomer take a closed account's address, and so its ref. The closed account is then erased. */
-  private handOnRef({ id, refs, keys: { email } }: Account, random: Random): void {
-    if (!email || !refs?.login?.endsWith(email.value.toLowerCase()) || !random.percent(30)) return;
-    this.formerUsers.set(refs.login, id);
-    this.sequels.push(() => ({ kind: 'create', keys: { email: email.value }, scope: SCOPES[0] }));
+  /** Restores a closed account, or has a newcomer take its address and so its ref, and then erases it. */
+  private followClosure({ id, refs, keys }: Account, random: Random): void {
+    const email = keys.email?.value;
+    if (!email || !refs?.login || random.percent(30)) return;
+    if (refs.login.endsWith(email.toLowerCase()) && random.percent(60)) {
+      this.formerUsers.set(refs.login, id);
+      this.sequels.push(() => ({ kind: 'create', keys: { email }, scope: SCOPES[0] }));
+    } else {
+      this.sequels.push(() => ({ kind: 'restore', accountId: id, keys: { email } }));
+    }
   }
 
   /** The checker could not tell which request caused which closure or grace period. */
