@@ -5,7 +5,7 @@ import { callTemporal } from '../../libs/temporal/call.ts';
 import { DIBS, type Stack } from '../stack.ts';
 import { Api } from './api.ts';
 import { Link } from './link.ts';
-import { KEY_TYPES, RESERVATION_SECONDS, type Features } from './pool.ts';
+import { CODE_SECONDS, KEY_TYPES, type Features } from './pool.ts';
 import { Provisioners } from './provisioners.ts';
 import type { Random } from './random.ts';
 import { startMailbox, startWebhook } from './receivers.ts';
@@ -44,7 +44,7 @@ export async function startCluster(
     const config: ConfigInput = {
       keys: KEY_TYPES[features],
       webhooks: [webhook.endpoint],
-      verification: { from: 'hello@example.com', expiresAfter: `${RESERVATION_SECONDS}s` },
+      verification: { from: 'hello@example.com', expiresAfter: `${CODE_SECONDS}s` },
       cleanup: { every: '2s' },
     };
     return `export default { ...${JSON.stringify(config)}, provision: ${provision} }`;

@@ -3,8 +3,10 @@ import type { ConfigInput } from '../../libs/config/config.ts';
 import type { Key, Keys } from './checker/history.ts';
 import type { Random } from './random.ts';
 
-/** Short, so that many reservations and attempts run out while a request is using them. */
+/** Short, so that many reservations run out while a request is using them. */
 export const RESERVATION_SECONDS = 4;
+/** Time for the mail and its confirmation on a busy machine, but not across the longer faults. */
+export const CODE_SECONDS = 12;
 export const RETENTION_MS = 1000;
 
 /** Few enough that clients meet all the time, and enough that about half their writes succeed. */

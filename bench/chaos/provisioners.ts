@@ -18,8 +18,6 @@ const MAX_LATENCY_MS = 20;
 const REFUSES = 1;
 const FAILS_BEFORE_APPLYING = 1;
 const FAILS_AFTER_APPLYING = 1;
-/** Restores are few, and the system that marks its rows must see some of them undone. */
-const PROFILES_REFUSES_A_RESTORE = 40;
 
 type Mishap = 'lose reply' | 'delay reply' | 'delay call';
 
@@ -52,6 +50,7 @@ export class Provisioners {
   private readonly replies = new Map<string, Reply>();
   private readonly delayed = new Set<string>();
   private readonly open = new Map<ServerResponse, string>();
+  private restores = 0;
   private next?: { mishap: Mishap; struck: () => void };
 
   constructor(
@@ -144,8 +143,10 @@ export class Provisioners {
 
   private applyOrRefuse(call: ProvisionerCall): Reply {
     const { action, provisioner, restores, write = '' } = call;
-    const chance = restores && provisioner === 'profiles' ? PROFILES_REFUSES_A_RESTORE : REFUSES;
-    if ((action === 'create' || action === 'update') && this.random.percent(chance)) {
+    // Restores are few, and the system that marks its rows must see some undone. So the next one refuses every other.
+    const spoilsRestore =
+      action === 'create' && restores && provisioner === 'profiles' && this.restores++ % 2 === 0;
+    if (spoilsRestore || ((action === 'create' || action === 'update') && this.random.percent(REFUSES))) {
       this.refused.push(write);
       return { status: 422 };
     }

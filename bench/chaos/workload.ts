@@ -155,7 +155,10 @@ export class Workload {
         };
       }
       case 'verify': {
-        const keys = { email: emailOf(writeId), username: spell(random, VALUES.username) };
+        const keys = {
+          email: emailOf(writeId),
+          ...(random.percent(70) && { username: spell(random, VALUES.username) }),
+        };
         return { kind: choice, keys, scope: random.pick(SCOPES) };
       }
       case 'reserve':
