@@ -110,19 +110,23 @@ export async function runChaos(stack: Stack, options: Options, say: (line: strin
       workload.learn(write, ofImports);
   }
 
-  await Promise.all([
+  async function loadAndRecover(): Promise<number> {
+    await clients.run(random.fork('clients'), goOn);
+    say(`${seconds()} s, ${writes.length} writes: waiting for things to settle`);
+    await saboteur.repairAll();
+    await awaitUnblocked(cluster, poolOf(features));
+    return Date.now() - Math.max(saboteur.repairedAt, clients.lastBegunAt);
+  }
+
+  const [unblockedAfterMs] = await Promise.all([
+    loadAndRecover(),
     sabotage()
       .then(proveAll)
       .finally(() => (isOver = true)),
     every(WRITES_PER_IMPORT, runImport, 0),
     every(WRITES_PER_OUTAGE, () => operator.abandonInOutage()),
     every(WRITES_PER_SYNC, () => operator.repairDrift()),
-    clients.run(random.fork('clients'), goOn),
   ]);
-  say(`${seconds()} s, ${clients.writes.length} writes: waiting for things to settle`);
-  await saboteur.repairAll();
-  await awaitUnblocked(cluster, poolOf(features));
-  const unblockedAfterMs = Date.now() - Math.max(saboteur.repairedAt, clients.lastBegunAt);
   const repaired = { ...operator.repaired };
 
   const settleAll = () => settle(cluster, () => operator.retryRefusedLinks());

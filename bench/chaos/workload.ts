@@ -113,7 +113,7 @@ export class Workload {
 
     switch (choice) {
       case 'change': {
-        const removal = random.percent(15) && { [random.pick(['username', 'email'])]: null };
+        const removal = random.percent(30) && { [random.pick(['username', 'email'])]: null };
         const keys = random.percent(15) ? {} : { ...drawKeys(random, this.features), ...removal };
         return change && { ...change, keys, ifVersion: random.percent(25) ? account.version : undefined };
       }
