@@ -6,8 +6,8 @@ import type { Cluster } from './cluster.ts';
 import type { Saboteur } from './faults.ts';
 import type { Random } from './random.ts';
 
-/** Long enough for many writes to get stuck. */
-const OUTAGE_MS = 1500;
+const ABANDONS_PER_OUTAGE = 4;
+const MAX_OUTAGE_MS = 8000;
 const EDITS_PER_SYNC = 4;
 /** Far beyond the longest fault. */
 const SYNC_TIMEOUT_MS = 120_000;
@@ -31,15 +31,22 @@ export class Operator {
     private readonly random: Random,
   ) {}
 
-  /** Takes the next provisioner down for a moment, and abandons all that waits for it. */
+  /** Takes the next provisioner down, until a few writes have got stuck at it and have been abandoned. */
   async abandonInOutage(): Promise<void> {
     const { systems, down } = this.cluster.provisioners;
-    const { name = '' } = systems[this.outages++ % systems.length] ?? {};
+    const { name = '', optional } = systems[this.outages++ % systems.length] ?? {};
+    const abandonAll = () =>
+      this.api.call<{ abandoned?: number }>('POST', `/v1/provisioners/${name}/abandon`, {
+        reason: 'It is down',
+      });
+    const endsAt = Date.now() + MAX_OUTAGE_MS;
+    let count = 0;
     down.add(name);
-    await sleep(OUTAGE_MS);
+    do {
+      await sleep(POLL_MS);
+      count += (await this.saboteur.asOutage(abandonAll)).body?.abandoned ?? 0;
+    } while (!optional && count < ABANDONS_PER_OUTAGE && Date.now() < endsAt);
     down.delete(name);
-    const reason = 'It is down';
-    await this.saboteur.asOutage(() => this.api.call('POST', `/v1/provisioners/${name}/abandon`, { reason }));
   }
 
   /** A fault may spoil a sync. What it leaves is for the next one. */

@@ -46,7 +46,7 @@ type Fault = [kind: string, strike: (saboteur: Saboteur) => Promise<boolean>];
 const TRIES_PER_FAULT = 3;
 const WRITES_AFTER_LAST_FAULT = 50;
 const WRITES_PER_IMPORT = 800;
-const WRITES_PER_OUTAGE = 350;
+const WRITES_PER_OUTAGE = 250;
 const WRITES_PER_SYNC = 200;
 /** A short run on a slow machine may lack a case that it must prove. It then goes on, to at most this many times its writes. */
 const MAX_OVERRUN = 6;
