@@ -69,8 +69,9 @@ export class Link {
 
   private pass(direction: Direction, send: () => void): void {
     const block = this.blocks[direction];
-    if (!block) return send();
-    this.traffic.emit('held');
-    void block.then(send);
+    if (block) {
+      this.traffic.emit('held');
+      void block.then(send);
+    } else send();
   }
 }

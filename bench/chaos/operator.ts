@@ -81,10 +81,14 @@ export class Operator {
     const path = `/v1/provisioners/${system.name}/syncs`;
     const options = { apply: true, recreate: true, max: 1000 };
     const headers = { 'Idempotency-Key': randomUUID() };
-    for (const deadline = Date.now() + SYNC_TIMEOUT_MS; Date.now() < deadline; await sleep(POLL_MS)) {
+    const deadline = Date.now() + SYNC_TIMEOUT_MS;
+    while (Date.now() < deadline) {
       // A repeat answers with the sync as it is by now.
       const { status, body } = await this.api.call<Sync>('POST', path, options, headers);
-      if (status !== 202 || !body?.repaired || body.status === 'running') continue;
+      if (status !== 202 || !body?.repaired || body.status === 'running') {
+        await sleep(POLL_MS);
+        continue;
+      }
       for (const [situation, count] of Object.entries(body.repaired)) {
         this.repaired[situation] = (this.repaired[situation] ?? 0) + count;
       }
