@@ -26,14 +26,23 @@ const ABANDONS_AT_ONCE = 4;
 
 type Sources = Pick<Services, 'db' | 'config' | 'digest' | 'log'> & Partial<Pick<Services, 'temporal'>>;
 
+/**
+ * Makes a change that is safe to repeat, and reads the operation. A commit whose answer is lost may have happened, so an
+ * error would be untrue. A second try finds out.
+ */
+function changeAndRead(db: Services['db'], id: string, change: () => Promise<unknown>) {
+  const tryOnce = () => change().then(() => findOperation(db, id));
+  return tryOnce().catch(tryOnce);
+}
+
 /** If this returns the operation, it can no longer succeed: its row is marked as undoing before Temporal is told. */
 export async function cancel(
   { db, temporal, log }: Services,
   id: string,
   actor?: string,
 ): Promise<Operation | Refusal> {
-  await markUndoing(db, id, refusalFor({ reason: 'cancelled' }), { actor });
-  const operation = await findOperation(db, id);
+  const refusal = refusalFor({ reason: 'cancelled' });
+  const operation = await changeAndRead(db, id, () => markUndoing(db, id, refusal, { actor }));
   if (!operation) return NO_SUCH_OPERATION;
   if (operation.state === 'succeeded') return ALREADY_SUCCEEDED;
   if (operation.state === 'open') return refuse('conflict', 'A closure that has begun cannot be cancelled.');
@@ -59,8 +68,10 @@ export async function abandon(
   reason: string,
   actor?: string,
 ): Promise<Operation | Refusal> {
-  await services.db.transaction((tx) => abandonOperation(tx, services, id, reason, actor));
-  const operation = await findOperation(services.db, id);
+  const { db } = services;
+  const operation = await changeAndRead(db, id, () =>
+    db.transaction((tx) => abandonOperation(tx, services, id, reason, actor)),
+  );
   if (!operation) return NO_SUCH_OPERATION;
   if (!operation.abandoned) return operation.state === 'succeeded' ? ALREADY_SUCCEEDED : operation;
   await terminateRun(services, operation);
@@ -76,15 +87,9 @@ export async function abandonAllAt(
 ): Promise<number> {
   const waiting = await findWaitingFor(services.db, name);
   const ended = await new PQueue({ concurrency: ABANDONS_AT_ONCE }).addAll(
-    waiting.map(({ id }) => async () => {
-      const operation = await services.db.transaction((tx) =>
-        abandonOperation(tx, services, id, reason, actor),
-      );
-      if (operation) await terminateRun(services, operation);
-      return operation;
-    }),
+    waiting.map((operation) => () => abandon(services, operation.id, reason, actor)),
   );
-  return ended.filter(Boolean).length;
+  return ended.filter((result) => result.kind !== 'refused' && result.abandoned).length;
 }
 
 /** This only frees the key's workflow ID sooner. The run would end at its next step anyway. */
