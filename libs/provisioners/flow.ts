@@ -148,7 +148,7 @@ export class Flow {
   private enter({ rank, patienceMs, signal }: Wish): Promise<void> {
     return new Promise((resolve, reject) => {
       const ahead = this.line.filter((one) => RANKS.indexOf(one.rank) <= RANKS.indexOf(rank)).length;
-      const isBusy = () => `${this.title} is busy with earlier calls`;
+      const isBusy = () => `${this.title} was busy with earlier calls. Dibs will ask again`;
       const leave = () => waiter.settle(this.closed.until > 0 ? this.closed.reason : isBusy());
       const timer = setTimeout(leave, patienceMs);
       const waiter: Waiter = {

@@ -21,7 +21,11 @@ const SECRET_FORMS = [
   /^AQAAAA[\w+/]{60}|^\*[\dA-F]{40}$/,
   // A JSON Web Token, a one-time password's seed, a private key, and tokens that name their issuer
   /(?<![\w-])eyJ[\w-]{8,}\.eyJ[\w-]+\.|otpauth:\/\/|-----BEGIN [A-Z ]*PRIVATE KEY/,
-  /^(?:Bearer |[sr]k_(?:live|test)_|gh[opsur]_|github_pat_|xox[abpr]-|ya29\.|whsec_)[\w.+/=-]{16}/,
+  /^(?:[sr]k_(?:live|test)_|gh[opsur]_|github_pat_|xox[abpr]-|ya29\.|whsec_)[\w.+/=-]{16}/,
+  // An Authorization header, and a URL with a password
+  /^(?:Bearer (?:[\w.+/=-]{16}|(?=\S*\d)\S{6,}$)|Basic (?=\S*[\d=])[\w+/]{8,}=*$)|^[a-z][\w+.:-]{0,30}:\/\/[^\s/:@]*:[^\s/@]+@/,
+  // A link that lets its holder in. A picture's link often has a token too, and is kept
+  /^https?:\/\/\S{0,200}(?:reset|recover|verif|confirm|activat|invit|magic|log-?in|sign-?in)\S{0,200}[?&#]\w*(?:token|code|key)=/i,
 ];
 /** MD5, SHA and base 32. An id may look the same. */
 const BARE_FORM = /^(?:(?=.*[a-f])(?:[\da-f]{32}|[\da-f]{40}|[\da-f]{64}|[\da-f]{128}))$/i;
@@ -75,6 +79,7 @@ function isSecret(name: string, value: unknown): boolean {
   if (isSecretName(name)) return typeof value !== 'string' || !/^(?:true|false|[tf])$/i.test(value);
   if (typeof value !== 'string' || value.length < SHORTEST_FORM) return false;
   if (SECRET_FORMS.some((form) => form.test(value))) return true;
+  if (/cookies?$/i.test(name) && value.includes('=')) return true;
   return (BARE_FORM.test(value) || BARE_SEED.test(value)) && !ID_NAME.test(wordsOf(name));
 }
 

@@ -17,7 +17,10 @@ export async function startMailbox() {
       done(responseCode && Object.assign(new Error(`Cannot deliver to ${address}`), { responseCode }));
     },
     async onData(stream, { envelope }, done) {
-      const { from, subject, text, html } = await simpleParser(stream);
+      // Parsing fails if a test kills the sender halfway through a mail.
+      const mail = await simpleParser(stream).catch((error) => void done(error));
+      if (!mail) return;
+      const { from, subject, text, html } = mail;
       const to = envelope.rcptTo.map(({ address }) => address).join();
       const code = /code is (\d{6})\b/.exec(text)?.[1];
       unread.push({ to, from: from.value[0].address, subject, text, html, code });

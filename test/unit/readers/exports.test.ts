@@ -381,6 +381,11 @@ describe('secrets', () => {
     '{SSHA}aGFzaGFuZHNhbHQ=',
     'https://example.org/?t=eyJhbGciOiJub25lIn0.eyJzdWIiOiIxIn0.',
     'otpauth://totp/Shop?secret=AAAA',
+    'Bearer abc123',
+    'Basic dXNlcjpwYXNz0w==',
+    'postgres://app:hunter2@db.example/shop',
+    'jdbc:mysql://app:hunter2@db.example/shop',
+    'https://shop.example/reset?lang=en&token=abc',
     'AB2C'.repeat(8),
     'c0de'.repeat(16),
     "{'plan': 'team', 'password': 'x'}",
@@ -388,6 +393,15 @@ describe('secrets', () => {
     'plan=team&api_key=x',
   ])('are known by the form %s', (value) => {
     expect(dataOf({ legacy: value, list: [value, 'kept'] })).toEqual({ list: ['kept'] });
+  });
+
+  test('are known in a cookie, and not in text that only resembles one of their forms', () => {
+    const harmless = {
+      cookies: 'only the necessary ones',
+      plan: 'Basic subscription',
+      picture: 'https://files.example:8443/mira@2x.png?alt=media&token=abc',
+    };
+    expect(dataOf({ ...harmless, headers: { Cookie: 'sid=abcdef123456' } })).toEqual({ ...harmless, headers: {} });
   });
 
   test.each([
