@@ -94,7 +94,8 @@ export function afterAccepted(link: Link, sync: Sync, answer: { ref?: string; mi
       link.had !== null || link.repair !== null || actionFor({ ...link, unsettled: null }) !== 'update';
     return hasMore ? goOn({}) : inStep(link);
   }
-  if (call.action === 'undo') return goOn({ holds: 'unknown' });
+  // The create is undone. A delete follows, or a new create if the provisioner should have the account again by then.
+  if (call.action === 'undo') return goOn({ holds: 'remains', repair: 'overwrite' });
 
   const isCurrent = sent?.revision === link.revision;
   if (call.action === 'delete') {
