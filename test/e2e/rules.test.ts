@@ -24,7 +24,7 @@ const config = `export default {
       if (keys.username === 'shrugs') return undefined;
       if (data) data.tampered = true;
       const plain = !normalized.username?.startsWith('plain') || /^[a-z]+\\d*$/.test(normalized.username);
-      const allowed = plain && !(keys.username === 'staffer' && !keys.email?.endsWith('@staff.example'));
+      const allowed = plain && !(keys.username?.startsWith('staffer') && !keys.email?.endsWith('@staff.example'));
       return allowed ? [] : [{ field: 'keys.username', code: 'house_rule', message: 'No.' }];
     },
     { field: 'keys.nick', notIn: 'banned', match: 'similar' },
@@ -77,7 +77,7 @@ test('rules apply to changes and reservations', async () => {
   for (const [username, code] of Object.entries({
     spammer: 'not_allowed',
     root: 'not_allowed',
-    staffer: 'house_rule',
+    stafferless: 'house_rule',
   })) {
     const keys = { username };
     expect(errorsOf(await dibs.patch(`/v1/accounts/${id}`, { keys }))).toEqual([`keys.username ${code}`]);

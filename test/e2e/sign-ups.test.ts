@@ -31,6 +31,8 @@ beforeAll(async () => {
   await home.configure({ keys, signUp });
   direct = await home.serve('api');
 });
+// `direct` sees every test as one client.
+beforeEach(() => home.sql('DELETE FROM rate_limits'));
 afterAll(() => Promise.all([home.close(), mailbox.close()]));
 
 let serial = 0;
@@ -276,7 +278,6 @@ test.each([
 });
 
 test('a proxy header counts for nothing unless configured, and processes share the count', async () => {
-  await home.sql('DELETE FROM rate_limits');
   const answers = await times(40, (n) =>
     (n % 2 ? visitor(undefined, direct) : httpClient(proxied.url)).post('/public/checks', form()),
   );
