@@ -401,7 +401,10 @@ describe('secrets', () => {
       plan: 'Basic subscription',
       picture: 'https://files.example:8443/mira@2x.png?alt=media&token=abc',
     };
-    expect(dataOf({ ...harmless, headers: { Cookie: 'sid=abcdef123456' } })).toEqual({ ...harmless, headers: {} });
+    expect(dataOf({ ...harmless, headers: { Cookie: 'sid=abcdef123456' } })).toEqual({
+      ...harmless,
+      headers: {},
+    });
   });
 
   test.each([
