@@ -38,7 +38,7 @@ function* checkOwners({ system, steps }: Replay, history: History, { abandoned }
     for (const key of keysOf(ifLive(after)?.account)) {
       const rivals = holders.get(shapeOf(key)) ?? new Map<string, ProvisionerCall>();
       for (const [rival, last] of rivals) {
-        if (isCatchingUp(last, call.at) || isCatchingUp(call, call.at)) continue;
+        if (rival === id || isCatchingUp(last, call.at) || isCatchingUp(call, call.at)) continue;
         yield violation('two_owners', `${system.name} had ${nameOf(key)} for ${rival} and ${id}`);
       }
       holders.set(shapeOf(key), rivals.set(id, call));

@@ -19,6 +19,8 @@ function confirm(story, verified) {
 test.each(
   Object.entries({
     'retries, a lost race, an undo and a consumed reservation': () => undefined,
+    'one account with two names that look alike': (s) =>
+      s.create(20, 'w', 'X', { username: 'pal.2', org: 'pa1.2' }),
     'a key that is taken after its retention': (s) => s.create(25, 'w', 'X', named('ann')),
     'a key that is taken after its reservation': (s) => s.create(31, 'w', 'X', named('dee')),
     'a key that is taken after its release': (s) => {
