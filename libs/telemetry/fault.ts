@@ -1,4 +1,6 @@
+import { constants } from 'node:os';
 import pg from 'pg';
+import { causesOf } from '../client/transaction.ts';
 
 /** A fault whose message holds nothing private, and so may be logged, stored and shown in Temporal. */
 export class Fault extends Error {
@@ -35,20 +37,22 @@ const SQLSTATE_CAUSES: Record<string, string> = {
   '57': 'the server is stopping or starting',
 };
 
+const causeOfSqlState = (code: string) =>
+  SQLSTATE_CAUSES[code] ?? SQLSTATE_CAUSES[code.slice(0, 2)] ?? 'a statement failed';
+
 /** Translates whatever the driver threw. PostgreSQL's own messages are left out, since they quote values. */
 export function databaseFault(error: unknown): Fault {
   if (!(error instanceof pg.DatabaseError)) {
     return new Fault(`PostgreSQL cannot be reached (${systemCause(error)})`);
   }
   const code = error.code ?? 'unknown';
-  const cause = SQLSTATE_CAUSES[code] ?? SQLSTATE_CAUSES[code.slice(0, 2)] ?? 'a statement failed';
   const details = [`SQLSTATE ${code}`, error.constraint].filter(Boolean).join(', ');
   const Kind = LOST_RACES.includes(code)
     ? LostRace
     : code === UNTRANSLATABLE_CHARACTER
       ? UnstorableText
       : Fault;
-  const fault = new Kind(`PostgreSQL: ${cause} (${details})`);
+  const fault = new Kind(`PostgreSQL: ${causeOfSqlState(code)} (${details})`);
   serverErrors.set(fault, error);
   return fault;
 }
@@ -101,14 +105,27 @@ export function systemCause(error: unknown): string {
   return 'connection lost';
 }
 
+/** Only a code of the operating system, of DNS or of PostgreSQL. Any other may be made from a private value. */
+function knownCode(error: Error): string | undefined {
+  for (const link of causesOf(error)) {
+    const { code } = link;
+    if (typeof code !== 'string') continue;
+    if (Object.hasOwn(constants.errno, code) || code === 'ENOTFOUND' || code === 'EAI_AGAIN') return code;
+    // The user's `pg` may be another copy than Dibs's, so its errors are told by their fields.
+    if ('severity' in link && /^[\dA-Z]{5}$/.test(code)) return `SQLSTATE ${code}: ${causeOfSqlState(code)}`;
+  }
+  return undefined;
+}
+
 /** Enough to find the place, in a text that must fit on one line of a log. */
 const FRAMES_SHOWN = 3;
 
-/** Says what went wrong without quoting anything. Of a bug it gives the class and the place, not the message. */
+/** Says what went wrong without quoting anything. Of a bug it gives the class, the code and the place, not the message. */
 export function describeFault(error: unknown): string {
   if (error instanceof Fault) return error.message;
   if (!(error instanceof Error)) return 'Unexpected value thrown';
+  const code = knownCode(error);
   // The stack begins with the message, whose own lines may look like frames.
   const frames = error.stack?.replace(error.message, '').match(/(?<=^ {4})at .*/gm) ?? [];
-  return [`Unexpected ${error.name}`, ...frames.slice(0, FRAMES_SHOWN)].join(' ');
+  return [`Unexpected ${error.name}${code ? ` (${code})` : ''}`, ...frames.slice(0, FRAMES_SHOWN)].join(' ');
 }
