@@ -91,7 +91,10 @@ program
     '--max <count>',
     'overwrite or remove up to this many users (default: 20, or a tenth of them if that is more)',
   )
-  .option('--assume-absent', 'for a provisioner with no list: no account without a ref has a user there')
+  .option(
+    '--assume-absent',
+    'for a provisioner with no list: takes an account with no link there to have no user',
+  )
   .option('--report <file>', 'write every case to this CSV file')
   .addOption(json())
   .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))

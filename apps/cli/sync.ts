@@ -94,7 +94,8 @@ async function start(
     return start(db, environment, name, options);
   }
   const [error] = started.errors;
-  if (error) throw new Fault(`${error.field === 'match' ? '--match' : '--assume-absent'}: ${error.message}`);
+  if (error?.field === 'match') throw new Fault(`--match: ${error.message}`);
+  if (error) throw new Fault(`${error.message} For that, add --assume-absent.`);
   const names = config.provision.map((entry) => entry.name).join(', ');
   throw new Fault(`No provisioner has this name. The configuration has: ${names || 'none'}.`);
 }
@@ -132,7 +133,7 @@ async function follow(
     } else if (runId && !isAnnounced) {
       const url = urlOfRun(settings, { workflowId: comparisonWorkflowId(provisioner, id), runId });
       console.error(
-        `It goes on if you stop this command. Watch or cancel it ${url ? `at ${url}` : "in Temporal's Web UI."}`,
+        `The sync has started, and goes on if you stop this command. Watch or cancel it ${url ? `at ${url}` : "in Temporal's Web UI."}`,
       );
       isAnnounced = true;
     }

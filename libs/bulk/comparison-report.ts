@@ -61,10 +61,10 @@ export function summarize(comparison: Comparison, context: Context): string[] {
 
 function headline({ provisioner, status, listed, found, repaired, options, lastError }: Comparison): string {
   const left = total(found) - total(repaired);
-  const compared =
-    options.assumeAbsent && listed === 0
-      ? `${provisioner} was not listed`
-      : `${provisioner} has ${users(listed)}`;
+  const isListed = !options.assumeAbsent || listed > 0;
+  const compared = isListed
+    ? `${provisioner} has ${users(listed)}`
+    : `Dibs cannot see the users of ${provisioner}, and went by its own links`;
   const changes = options.apply ? `${count(total(repaired))} repaired` : 'Nothing was changed';
   switch (status) {
     case 'failed':
@@ -77,7 +77,7 @@ function headline({ provisioner, status, listed, found, repaired, options, lastE
     case 'braked':
       return `${compared}. Nothing was changed, because this would overwrite or remove ${count(countDestructive(found, options))} of them.`;
     case 'finished':
-      if (total(found) === 0) return `${compared}, and nothing is out of step.`;
+      if (total(found) === 0) return `${compared}${isListed ? ', and nothing' : '. Nothing'} is out of step.`;
       return options.apply ? `${compared}. ${changes}, ${count(left)} left.` : `${compared}. ${changes}.`;
   }
 }

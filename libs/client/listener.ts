@@ -101,7 +101,12 @@ function answering<Config>({ handle }: { handle: ProvisionHandler<Config> }, opt
 
 function keyOf(secret: unknown): Buffer {
   const encoded = typeof secret === 'string' ? /^whsec_([A-Za-z0-9+/]{2,}=*)$/.exec(secret)?.[1] : undefined;
-  if (!encoded) throw new TypeError("The secret is 'whsec_' followed by base64, as in Dibs's configuration.");
+  if (!encoded) {
+    const flaw = secret ? 'has the wrong form' : 'is missing';
+    throw new TypeError(
+      `The secret ${flaw}. Use the one in Dibs's configuration: 'whsec_' followed by base64.`,
+    );
+  }
   return Buffer.from(encoded, 'base64');
 }
 

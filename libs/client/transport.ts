@@ -104,7 +104,7 @@ export class Transport {
         const why = progress.operation
           ? `Operation ${progress.operation.id} was still running.`
           : describe(last);
-        throw new DibsError(`No final answer is to be had within ${timeoutMs} ms. ${why}`, progress);
+        throw new DibsError(`No final answer within the limit of ${timeoutMs} ms. ${why}`, progress);
       }
       await pause(waitMs, signal);
       backoffMs = Math.min(backoffMs * 2, MAX_BACKOFF_MS);

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { httpUrl, oneOf } from './fields.ts';
 
 const signingSecret = z
-  .string()
+  .string('Give a secret. If it comes from an environment variable, is that set?')
   .refine(
     (secret) => /^whsec_.+/.test(secret) && z.base64().safeParse(secret.slice('whsec_'.length)).success,
     "Use 'whsec_' followed by base64, such as the output of: openssl rand -base64 32",

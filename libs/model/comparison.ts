@@ -27,7 +27,7 @@ export const comparisonOptions = z
     adopt: flag('With `apply`: links matched users, and makes accounts of strangers.'),
     recreate: flag('With `apply`: creates linked users again that have gone.'),
     assumeAbsent: flag(
-      'For a provisioner with no `list`: takes every account without a ref to have no user.',
+      'For a provisioner with no `list`: takes an account with no link there to have no user.',
     ),
     only: z.array(situation).optional().describe('With `apply`: repairs no other situations than these.'),
     match: z

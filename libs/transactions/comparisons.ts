@@ -29,7 +29,7 @@ export async function startComparison(
   if (!canListUsers(entry) && !options.assumeAbsent) {
     return invalid(
       'assumeAbsent',
-      'This provisioner has no "list", so Dibs cannot see its users. Give it one. Or, if no account without a ref has a user there, assume so.',
+      'This provisioner has no "list", so Dibs cannot see its users. Give it one, or let Dibs assume that an account with no link there has no user.',
     );
   }
   if (options.match?.some((type) => !config.keys.has(type))) {

@@ -56,6 +56,7 @@ test.each([
     'apiKeys: List each key once',
   ],
   [{ provision: { ...endpoint, secret: 'hunter2' } }, 'provision.secret:'],
+  [{ provision: { ...endpoint, secret: undefined } }, 'provision.secret: Give a secret.'],
   [{ provision: { ...endpoint, url: 'example.com' } }, 'provision.url:'],
   [{ provision: { ...endpoint, url: 'https://a:b@example.com' } }, 'provision.url:'],
   [{ webhooks: [endpoint, endpoint] }, 'webhooks: List each URL once'],
