@@ -11,6 +11,7 @@ import { isOwed, mayHaveUser, newLink, type Link } from '../libs/model/link.ts';
 import type { AccountPlan, PlannedProvisioner } from '../libs/model/plan.ts';
 import type { Services } from '../libs/operations/services.ts';
 import type { Gateway, Sender } from '../libs/provisioners/gateway.ts';
+import { findAccount } from '../libs/store/accounts.ts';
 import { endTurn, takeTurn, type Turn } from '../libs/store/links.ts';
 import { Fault } from '../libs/telemetry/fault.ts';
 import { withOwnRefs } from './refs.ts';
@@ -71,7 +72,7 @@ export async function inTurn<Result>(
       if (cause) throw new Fault(`${cause}. That was an earlier call, which the account's link shows`);
       link = await awaitTurn(services, turn, blank);
     }
-    const known = link.holds === 'gone' ? undefined : (link.ref ?? ref);
+    const known = link.holds === 'gone' ? undefined : (link.ref ?? (ref && (await findRef(services, turn))));
     return await work((call, given = planned.ref) => {
       const isLive = given !== undefined || (plan.kind === 'change' && !creates);
       return withOwnRefs(services, call, name, { ref: given ?? known, isLive });
@@ -79,6 +80,11 @@ export async function inTurn<Result>(
   } finally {
     await endTurn(services.db, turn).catch(() => undefined);
   }
+}
+
+/** The plan's own copy will not do: since it was made, the provisioner may have given that ref to another account. */
+async function findRef({ db }: Services, { accountId, provisioner }: Turn): Promise<string | undefined> {
+  return (await findAccount(db, accountId))?.account.refs?.[provisioner];
 }
 
 async function awaitTurn({ db }: Services, turn: Turn, blank: Link): Promise<Link> {

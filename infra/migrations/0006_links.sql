@@ -34,6 +34,8 @@ CREATE TABLE IF NOT EXISTS provisioner_links (
 CREATE INDEX IF NOT EXISTS links_due ON provisioner_links (provisioner, bulk, due_at) WHERE state = 'behind';
 CREATE INDEX IF NOT EXISTS links_on_show ON provisioner_links (state, provisioner, account_id)
   WHERE state <> 'in_step' OR (wanted AND holds = 'user');
+-- The refs that links keep for later deletes. A ref may be too long for a B-tree.
+CREATE INDEX IF NOT EXISTS links_by_former_ref ON provisioner_links USING hash (ref) WHERE NOT (wanted AND holds = 'user');
 
 -- The database does this part of an erasure, so that it happens under a process of an earlier version too.
 CREATE OR REPLACE FUNCTION dibs_forget_account() RETURNS trigger LANGUAGE plpgsql AS $$

@@ -17,14 +17,19 @@ const STORED = `
   SELECT key AS provisioner, id AS "accountId", state FROM jsonb_each_text($2),
     LATERAL (SELECT id, state FROM accounts WHERE refs @> jsonb_build_object(key, value) AND id <> $1 LIMIT 100) AS holder`;
 
+/** A link keeps its ref for later deletes, even when its account is erased or no longer belongs at that provisioner. */
+const FORMER = `
+  SELECT key, account_id, 'closed' FROM jsonb_each_text($2), provisioner_links
+  WHERE ref = value AND provisioner = key AND NOT (wanted AND holds = 'user') AND account_id <> $1`;
+
 const PENDING = `
   SELECT key, account_id, 'pending' FROM jsonb_each_text($2), operations
   WHERE finished_at IS NULL AND kind IN ('create', 'change') AND account_id <> $1
     AND (calls->key->>'ref' = value OR (plan->'links')::jsonb @> jsonb_build_array(jsonb_build_object('name', key, 'ref', value)))`;
 
-/** The other accounts that have one of these refs. */
+/** The other accounts that have one of these refs, or whose links still do. */
 export function findRefOwners(sql: Sql, accountId: string, refs: Refs): Promise<RefHolder[]> {
-  return sql.query<RefHolder>(STORED, [accountId, refs]);
+  return sql.query<RefHolder>(`${STORED} UNION ${FORMER}`, [accountId, refs]);
 }
 
 /** The other accounts that have a user under one of these refs, or are about to. */

@@ -81,6 +81,50 @@ describe('a careless system', () => {
     expect(users.rows.get('uid=mira').accountId).toBe(second.id);
   });
 
+  async function stallErasure(account) {
+    users.trouble = (call) => (call.account.id === account.id ? 500 : undefined);
+    const erasure = await dibs.delete(`${pathOf(account)}?erase=true`, AT_ONCE);
+    await stuckAt(erasure, 'users');
+    return erasure;
+  }
+
+  // Each frees the first account's name, and returns what then completes its erasure.
+  test.each(
+    Object.entries({
+      async stuck(first) {
+        await dibs.patch(pathOf(first), { keys: { username: 'stuck.renamed' } });
+        const erasure = await stallErasure(first);
+        return () => resultOf(erasure);
+      },
+      async abandoned(first) {
+        const erasure = await stallErasure(first);
+        await dibs.post(`/v1/operations/${erasure.body.id}/abandon`, { reason: 'Down' });
+        return () => settled(first);
+      },
+      async later(first) {
+        await dibs.patch(pathOf(first), { keys: { username: null, org: 'Later' } });
+        await settled(first);
+        return () => dibs.delete(`${pathOf(first)}?erase=true`);
+      },
+    }),
+  )(
+    "keeps the row of a ref's next account, once closed, through an erasure that is %s",
+    async (name, leave) => {
+      const first = await register(name);
+      const finishErasure = await leave(first);
+      const second = await until(async () => {
+        const { status, body } = await dibs.post('/v1/accounts', { keys: { username: name } });
+        return status === 201 && body;
+      });
+      expect((await dibs.delete(pathOf(second))).status).toBe(204);
+
+      users.mend();
+      await finishErasure();
+      expect(users.callsFor(first).at(-1)).toMatchObject({ action: 'delete', erase: true });
+      expect(users.rows.get(first.refs.users)).toMatchObject({ accountId: second.id, closed: true });
+    },
+  );
+
   test('that has lost a user does not stop a change: the link is missing until the user is made again', async () => {
     const account = await register('lost');
     users.rows.delete('uid=lost');
