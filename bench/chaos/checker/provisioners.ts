@@ -25,10 +25,15 @@ const isSync = ({ settled: { operations } }: History, { operationId }: Provision
 function* checkOwners({ system, steps }: Replay, history: History, { abandoned }: Ledger) {
   if (system.optional || system.needs) return;
   const holders = new Map<string, Map<string, ProvisionerCall>>();
+  // Dibs's time to deliver what was abandoned starts anew at each repair, but only while nothing has been delivered.
+  const isOverdue = (call: ProvisionerCall, at: number, now: number) => {
+    const outages = (call.at ?? 0) <= at ? (history.outages ?? []).filter(({ from }) => from <= now) : [];
+    return now >= Math.max(at, ...outages.map(({ to }) => to)) + RECOVERY_MS;
+  };
   const isCatchingUp = (call: ProvisionerCall, now = 0) =>
     isSync(history, call) ||
     abandoned.some(
-      ({ accountId, at }) => accountId === call.account.id && at <= now && now < at + RECOVERY_MS,
+      ({ accountId, at }) => accountId === call.account.id && at <= now && !isOverdue(call, at, now),
     );
 
   for (const { call, before, after } of steps.filter((step) => step.after !== step.before)) {

@@ -84,6 +84,10 @@ test.each(
       s.cleanUp(26, 'C', 'erase');
     },
     'a key that a system has twice until an abandoned undo arrives': (s) => abandon(s, 21)(),
+    'an abandoned undo that further faults hold up': (s, { outages }) => {
+      outages.push({ from: 70_000, to: 80_000 });
+      abandon(s, 90)();
+    },
     'an optional system that skips to the latest state': (s) => s.sync(21, 'create', cat, addOptional(s)),
     'a system that no account belongs in': (s) => addSystem(s, { needs: 'email' }),
     'a row that is marked again by the undo of its restore': (s) => undoRestore(s, { restores: true }),
@@ -201,7 +205,13 @@ const BROKEN = {
     'a 404 for the suspension of an open account': (s) =>
       s.ask('w', { kind: 'suspend', accountId: 'C' }, answer(20, 404)),
   },
-  two_owners: { 'a key that a system has twice long after an abandon': (s) => abandon(s, 90)() },
+  two_owners: {
+    'a key that a system has twice long after an abandon': (s) => abandon(s, 90)(),
+    'a key that a system has twice long after the last repair': (s, { outages }) => {
+      outages.push({ from: 70_000, to: 80_000 });
+      abandon(s, 150)();
+    },
+  },
   out_of_order: {
     'a write that waits for an optional system': (s) => {
       const to = addOptional(s);
