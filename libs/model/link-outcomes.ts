@@ -68,9 +68,11 @@ export function afterCommit(links: Link[], plan: CreatePlan | ChangePlan, calls:
       const creates =
         !previous || plan.provisioners?.some((one) => one.name === name && one.action === 'create');
       const kept = holds === 'unknown' && link.holds === 'remains' ? holds : link.holds;
+      // A sync that came after the update may have created the user that the update did not find.
+      const isMissing = sent.missing && !sent.crossed;
       const answered: Link = {
         ...link,
-        holds: sent.missing ? foundNoUser(kept) : creates || sent.ref ? 'user' : kept,
+        holds: isMissing ? foundNoUser(kept) : creates || sent.ref ? 'user' : kept,
         ref: sent.ref ?? link.ref,
       };
       // The account was suspended or reinstated after this operation's create may have gone out.

@@ -107,7 +107,7 @@ export const mayHaveUser = (holds: Holds) => holds === 'user' || holds === 'unkn
  * What a link holds after the provisioner has found no user to update. If Dibs never knew of a user there, none has
  * gone.
  */
-export const foundNoUser = (holds: Holds): Holds => (holds === 'unknown' ? holds : 'gone');
+export const foundNoUser = (holds: Holds): Holds => (holds === 'user' ? 'gone' : holds);
 
 export const isOwed = ({ state }: Link) => state === 'behind' || state === 'refused';
 
