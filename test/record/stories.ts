@@ -26,7 +26,9 @@ const secrets = { password: 'a password' };
 
 /** How the provisioners answer, unless a story says otherwise. */
 export const agree = ({ action, account }) =>
-  action === 'create' ? [200, { ref: `${Object.keys(account.refs ?? {}).length + 1} of 2` }] : 204;
+  action === 'create'
+    ? [200, { ref: `${account.id}, ${Object.keys(account.refs ?? {}).length + 1} of 2` }]
+    : 204;
 
 /** Both provisioners are at one address. Only the second hears of a new account that has a ref. */
 const atSecond = (answer) => (call) => (call.action === 'create' && call.account.refs ? answer : agree(call));
@@ -43,6 +45,8 @@ export function stories({ home, dibs, impatient, provisioner, endpoint, mailbox,
   const failing = (action, status) =>
     (provisioner.answer = (call) => (call.action === action ? status : agree(call)));
   const explain = (type, value) => read(`/v1/keys?${new URLSearchParams({ type, value })}`);
+  const linksAre = (state, { id }) =>
+    until(async () => (await dibs.all(`/v1/links?accountId=${id}`)).every((link) => link.state === state));
 
   async function stuck(method, path, body, api = dibs) {
     const headers = { Prefer: 'wait=0' };
@@ -166,6 +170,39 @@ export function stories({ home, dibs, impatient, provisioner, endpoint, mailbox,
       await write(422, 'patch', `/v1/accounts/${id}`, { keys: both('refused') });
     },
 
+    async suspended() {
+      const [suspended, leaving] = [await create(201, both('suspended')), await create(201, both('leaving'))];
+      await write(200, 'post', `/v1/accounts/${suspended.id}/suspend`, { reason: 'Chargeback' });
+      await write(204, 'delete', `/v1/accounts/${leaving.id}?erase=true&afterSeconds=2592000`);
+      for (const account of [suspended, leaving]) {
+        await linksAre('in_step', account);
+        read(`/v1/links?accountId=${account.id}`);
+        next(200, 'post', `/v1/accounts/${account.id}/reinstate`, {});
+      }
+    },
+
+    async 'refused-a-sync'() {
+      const account = await create(201, both('out.of.step'));
+      failing('update', 422);
+      await write(200, 'post', `/v1/accounts/${account.id}/suspend`, { reason: 'Chargeback' });
+      await linksAre('refused', account);
+      read(`/v1/links?accountId=${account.id}`);
+    },
+
+    async 'back-filled'() {
+      const account = await create(201, both('back.filled'));
+      await write(200, 'patch', `/v1/accounts/${account.id}`, { refs: { billing: null } });
+      await home.sql(`DELETE FROM provisioner_links WHERE account_id = $1 AND provisioner = 'billing'`, [
+        account.id,
+      ]);
+      for (const apply of [false, true]) {
+        const { body } = await dibs.post('/v1/provisioners/billing/syncs', { apply, assumeAbsent: true });
+        await until(async () => (await dibs.get(`/v1/syncs/${body.id}`)).body.status === 'finished');
+        for (const part of ['', '/findings']) read(`/v1/syncs/${body.id}${part}`);
+      }
+      expect((await dibs.get(`/v1/accounts/${account.id}`)).body.refs).toHaveProperty('billing');
+    },
+
     async 'refused-by-the-second'() {
       provisioner.answer = atSecond([
         422,
@@ -243,11 +280,13 @@ export function stories({ home, dibs, impatient, provisioner, endpoint, mailbox,
 
     /** It comes last, and leaves its operations unfinished. */
     async 'in-flight'() {
-      const [changing, closing] = [
+      const [changing, closing, suspending] = [
         await create(201, { ticket: 'changing' }),
         await create(201, { ticket: 'closing' }),
+        await create(201, { ticket: 'suspending' }),
       ];
       provisioner.answer = () => 503;
+      await write(200, 'post', `/v1/accounts/${suspending.id}/suspend`, { reason: 'Chargeback' });
       await stuck('post', '/v1/accounts', { keys: both('creating'), secrets });
       await stuck('patch', `/v1/accounts/${changing.id}`, { keys: { username: 'changing' } });
       await stuck('delete', `/v1/accounts/${closing.id}`);
