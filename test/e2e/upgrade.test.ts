@@ -10,6 +10,7 @@ import {
   startOf,
   withEndpoint,
 } from '../support/releases.ts';
+import { until } from '../support/until.ts';
 
 describe.each(releases())('the database that %s stored', (release) => {
   let home, dibs, provisioner, mailbox;
@@ -30,6 +31,16 @@ describe.each(releases())('the database that %s stored', (release) => {
       expect({ request, answer: await ask(dibs, request) }).toMatchObject({ answer });
     }
   });
+
+  // Earlier releases had no links.
+  if (!['0.1.0', '0.2.0'].includes(release)) {
+    test('sends the suspension that both links were owed', async () => {
+      const { id } = await dibs.owner('ticket', 'suspending');
+      await until(async () => (await dibs.all('/v1/links?state=behind')).length === 0);
+      const told = provisioner.accepted.filter(({ account }) => account.id === id);
+      expect(told.map(({ account }) => account.suspended)).toEqual([true, true]);
+    });
+  }
 
   test('finishes the operations that were in flight, from their stored plans', async () => {
     const unfinished = await dibs.all('/v1/operations?status=pending');

@@ -38,12 +38,9 @@ test.each([
   expect(await replay([mixed])).toStrictEqual({ [history.file]: undefined });
 });
 
-/** The next release records these. */
-const UNRELEASED = ['syncLinks', 'compareUsers'];
-
 test('the latest release recorded every workflow type', () => {
   const recorded = historiesOf(releases().at(-1)).map((history) => startOf(history).workflowType.name);
-  expect(new Set([...recorded, ...UNRELEASED])).toEqual(new Set(Object.keys(workflows)));
+  expect(new Set(recorded)).toEqual(new Set(Object.keys(workflows)));
 });
 
 test('a history of other steps than the code takes is caught', async () => {
