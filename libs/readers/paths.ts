@@ -4,7 +4,7 @@ import { foldName } from './targets.ts';
 /** A record's names and values. */
 export type Entries = [string, unknown][];
 
-const VALUE_ENDING = /val(?:ues?)?$/i;
+const VALUE_ENDING = /(?:val(?:ues?)?|answer)$/i;
 const LABEL_ENDINGS = ['name', 'key', 'field', 'attribute', 'property', 'label', 'type'];
 /** A larger object is a record, not a pair, and would be slow to search. */
 const MAX_PAIR_MEMBERS = 100;

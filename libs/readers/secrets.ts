@@ -12,6 +12,8 @@ const QUALIFIERS =
 /** Where a template's note begins or ends, as in `Password (8 or more)` and `Password for the first login`. */
 const NOTE_EDGE = /[()[\]{}<>（）,;|\n]|: | [-–—/] | (?:for|if|to|min|max|at least|must|leave)\b/i;
 const SECRET_NAME = new RegExp(`${SECRET_WORD.source}(?:${QUALIFIERS.source})*$`);
+/** Two letters come up by chance, so they count only in a plain name such as `user_pw`. */
+const SHORTEST_NAME = /^(?:\w+_)?pw$/i;
 
 const SECRET_FORMS = [
   // crypt(3), PHC, phpass and Drupal
@@ -26,6 +28,7 @@ const SECRET_FORMS = [
   /^(?:Bearer (?:[\w.+/=-]{16}|(?=\S*\d)\S{6,}$)|Basic (?=\S*[\d=])[\w+/]{8,}=*$)|^[a-z][\w+.:-]{0,30}:\/\/[^\s/:@]*:[^\s/@]+@/,
   // A link that lets its holder in. A picture's link often has a token too, and is kept
   /^https?:\/\/\S{0,200}(?:reset|recover|verif|confirm|activat|invit|magic|log-?in|sign-?in)\S{0,200}[?&#]\w*(?:token|code|key)=/i,
+  /^https?:\/\/\S{0,2000}[?&#](?:access|refresh|id)_token=/i,
 ];
 /** MD5, SHA and base 32. An id may look the same. */
 const BARE_FORM = /^(?:(?=.*[a-f])(?:[\da-f]{32}|[\da-f]{40}|[\da-f]{64}|[\da-f]{128}))$/i;
@@ -56,9 +59,9 @@ export function isSecretName(name: string): boolean {
   if (verdicts.size >= MAX_VERDICTS) verdicts.clear();
   const verdict =
     verdicts.get(name) ??
-    [name, ...name.split(NOTE_EDGE)].some((part) =>
-      SECRET_NAME.test(wordsOf(part.slice(-NAME_END_CHARACTERS))),
-    );
+    [name, ...name.split(NOTE_EDGE)]
+      .map((part) => part.slice(-NAME_END_CHARACTERS))
+      .some((part) => SECRET_NAME.test(wordsOf(part)) || SHORTEST_NAME.test(part));
   verdicts.set(name, verdict);
   return verdict;
 }

@@ -395,6 +395,11 @@ describe('secrets', () => {
     expect(dataOf({ legacy: value, list: [value, 'kept'] })).toEqual({ list: ['kept'] });
   });
 
+  test('are known as "pw", and as an OAuth token in any link', () => {
+    const secrets = { pw: 'hunter2', user_pw: 'hunter2', home: 'https://a.example/cb?x=1&access_token=abc' };
+    expect(dataOf({ ...secrets, pwa: 'installed' })).toEqual({ pwa: 'installed' });
+  });
+
   test('are known in a cookie, and not in text that only resembles one of their forms', () => {
     const harmless = {
       cookies: 'only the necessary ones',
@@ -413,6 +418,7 @@ describe('secrets', () => {
     { field_name: 'PIN', value: 'hidden' },
     { name: 'login', type: 'password', values: ['hidden'] },
     { setting: 'apiKey', setting_value: { a: 'hidden' } },
+    { label: 'Password', answer: 'hidden' },
   ])('are known in the pair %j, wherever it stands', (pair) => {
     const harmless = { meta_key: 'plan', meta_value: 'team' };
     const data = dataOf({ ...pair, one: pair, list: [pair, ['password', 'hidden'], harmless] });
