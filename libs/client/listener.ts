@@ -1,5 +1,5 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { assertNoMisspeltRefusal } from './mistake.ts';
+import { assertNoMistake } from './mistake.ts';
 import type { ProvisionCall, ProvisionHandler } from './resources.ts';
 import { DEFAULT_TIMEOUT_MS } from './transaction.ts';
 import type { Typed } from './typed.ts';
@@ -89,7 +89,7 @@ function answering<Config>({ handle }: { handle: ProvisionHandler<Config> }, opt
       const call = JSON.parse(body.toString()) as Typed<ProvisionCall, Config>;
       const traceparent = headers.traceparent?.toString();
       const result = await handle(call, { signal: AbortSignal.timeout(timeoutMs), traceparent });
-      assertNoMisspeltRefusal(result);
+      assertNoMistake(result);
       const { ref, refusal, missing } = result ?? {};
       return refusal ? reply(422, { refusal }) : reply(200, { ref, missing });
     } catch (error) {

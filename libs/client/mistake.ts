@@ -13,9 +13,13 @@ export const isMistake = (error: unknown): error is Error => error instanceof Er
 /** This distance matches `refused`, `refusals` and any one typing mistake, but not `refund` or `referral`. */
 const MAX_EDITS = 2;
 
-/** Throws if a result that has no `refusal` was plainly meant as one. Any other field is the provisioner's own business. */
-export function assertNoMisspeltRefusal(result: unknown): void {
+/** Throws if a result is plainly a failure, or was meant as a refusal. Any other is the provisioner's own business. */
+export function assertNoMistake(result: unknown): void {
   if (typeof result !== 'object' || result === null || Reflect.get(result, 'refusal')) return;
+  if (result instanceof Error) throw new ProvisionerMistake('It returned an error. To fail, throw it');
+  // Any other status may mean "done": 404 for a delete, say, or 409 for a repeat.
+  if (result instanceof Response && (result.status >= 500 || result.status === 429))
+    throw new ProvisionerMistake(`It returned a Response with the status ${result.status}`);
   if (Array.isArray(result)) {
     if (!isViolation(result[0])) return;
     throw new ProvisionerMistake('It returned a bare list of errors. To refuse, return { refusal: [...] }');

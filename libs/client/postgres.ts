@@ -1,4 +1,4 @@
-import { assertNoMisspeltRefusal, type WellSpelt } from './mistake.ts';
+import { assertNoMistake, type WellSpelt } from './mistake.ts';
 import { createTable, lockRecord, saveRecord, type Recorded } from './postgres-records.ts';
 import type {
   Account,
@@ -24,7 +24,7 @@ export interface AccountWrite<Config = unknown> extends Omit<
   ref?: string;
 }
 
-/** May return a `ProvisionResult`. Any other result means "done", unless it misspells `refusal`. */
+/** May return a `ProvisionResult`. Any other result means "done", unless it is plainly a mistake. */
 type Write<Db, Config, Result = unknown> = (
   db: Db,
   write: AccountWrite<Config>,
@@ -151,7 +151,7 @@ function readOptions<Db>(options: Options<Db>): Transact<Db> {
 }
 
 function readResult(result: unknown): ProvisionResult {
-  assertNoMisspeltRefusal(result);
+  assertNoMistake(result);
   const { ref, refusal, missing } = (result ?? {}) as Omit<ProvisionResult, 'ref'> & {
     ref?: string | number | null;
   };

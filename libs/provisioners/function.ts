@@ -1,4 +1,4 @@
-import { assertNoMisspeltRefusal, isMistake } from '../client/mistake.ts';
+import { assertNoMistake, isMistake } from '../client/mistake.ts';
 import type { ProvisionHandler } from '../client/resources.ts';
 import { titleOf } from '../config/provisioner.ts';
 import { isObject } from '../model/data.ts';
@@ -17,7 +17,7 @@ export const functionProvisioner = (setting: Setting, handle: ProvisionHandler):
       const result: unknown = await inTime(signal, () =>
         handle(structuredClone(call), { ...context, traceparent: currentTraceparent() }),
       );
-      assertNoMisspeltRefusal(result);
+      assertNoMistake(result);
       return isObject(result) && result.refusal
         ? { kind: 'refused', errors: readRefusal(result) }
         : { kind: 'done', ...readDone(result) };

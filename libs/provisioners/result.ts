@@ -25,7 +25,7 @@ export function readDone(result: unknown): { ref?: string; missing?: boolean } {
 }
 
 export function readRefusal(result: unknown): Violation[] {
-  const given: unknown[] = isObject(result) && Array.isArray(result.refusal) ? result.refusal : [];
+  const given: unknown[] = isObject(result) ? [result.refusal].flat() : [];
   return given.flatMap((error) => violationSchema.safeParse(error).data ?? []);
 }
 

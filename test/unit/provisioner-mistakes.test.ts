@@ -11,6 +11,17 @@ test.each(['refusl', 'refusals', 'refused', 'refuse', 'Refusal', 'refsual', 'ruf
 test('so does a bare list of errors', () => expect(send(errors)).rejects.toThrow('a bare list'));
 
 test.each([
+  [new Error('mira@example.com'), /returned an error. To fail, throw it$/],
+  [new Response('', { status: 500 }), 'the status 500'],
+  [new Response('', { status: 429 }), 'the status 429'],
+])('so does a failure that is returned: %s', (result, cause) => expect(send(result)).rejects.toThrow(cause));
+
+test('a refusal of one error needs no list', async () =>
+  expect(await send({ refusal: errors[0] })).toEqual({ kind: 'refused', errors }));
+
+test.each([
+  [new Response('', { status: 404 })],
+  [false],
   [{ refund: 5, referral: 'x', refs: [] }],
   [{ refused: false }],
   [[{ id: 1 }]],
