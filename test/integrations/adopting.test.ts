@@ -91,7 +91,7 @@ test('the cut-over works as written, while people sign up', async () => {
   const signingUp = (async () => {
     while (signUpWith) await (inFlight = signUpWith(`joiner${joined++}x`).then(() => dibs.get('/healthz')));
   })();
-  const [adopt, adoptLate, link, fill, report, overwrite, ...checks] = commandsOf(manual);
+  const [adopt, adoptLate, linkByEmail, link, fill, report, overwrite, ...checks] = commandsOf(manual);
   const expectExit = async (command, code) =>
     expect({ command, ...(await run(command)) }).toMatchObject({ code });
 
@@ -112,7 +112,13 @@ test('the cut-over works as written, while people sign up', async () => {
   const oldProcess = inFlight;
   signUpWith = async (name) => expect((await signUp(name)).status).toBe(201);
   await oldProcess;
-  for (const command of [adoptLate, link, fill]) await expectExit(command, 0);
+  await expectExit(adoptLate, 0);
+  await expectExit(linkByEmail, 1);
+  expect(readFileSync(join(home.dir, 'login.csv'), 'utf8').match(/^disputed.*/gm)).toEqual([
+    expect.stringContaining('keys.email,moved@example.com,moved@old.example'),
+  ]);
+  expect((await dibs.owner('username', 'moved')).refs.login).toBeUndefined();
+  for (const command of [link, fill]) await expectExit(command, 0);
   await expectExit(link, 1);
   await expectExit(report, 1);
   expect(readFileSync(join(home.dir, 'login.csv'), 'utf8')).toContain(
