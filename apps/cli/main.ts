@@ -12,6 +12,13 @@ const program = new Command('dibs')
   .option('--config <file>', 'the configuration (default: $DIBS_CONFIG, or dibs.config.mjs if there is one)')
   .configureHelp({ showGlobalOptions: true });
 
+// Commander takes the word after an option as its value, so `--report --dry-run` would be no dry run.
+program.hook('preAction', (_, command) => {
+  const values = Object.values(command.optsWithGlobals()).flat();
+  const swallowed = command.options.find(({ long }) => values.includes(long));
+  if (swallowed) command.error(`error: the option before ${swallowed.long ?? ''} lacks its value`);
+});
+
 const json = () => new Option('--json', 'print JSON');
 
 // Each command loads its own code, so that a quick one does not wait for NestJS and Temporal to load.
