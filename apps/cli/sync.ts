@@ -4,6 +4,7 @@ import {
   describeProgress,
   FINDINGS_HEADER,
   findingsToCsv,
+  headline,
   summarize,
 } from '../../libs/bulk/comparison-report.ts';
 import {
@@ -89,8 +90,10 @@ async function start(
   if (!('kind' in started)) return started;
   const running = started === ALREADY_RUNNING && (await findLatestComparison(db, name));
   if (running) {
-    console.error(`Waiting for the sync of ${name} that is running.`);
-    await follow(db, environment, running);
+    console.error(`Waiting for the sync of ${name} that is running. This command's own comes next.`);
+    const ended = await follow(db, environment, running);
+    console.error(`That sync has ended: ${headline(ended)}`);
+    if (total(ended.found) > 0) console.error(`Its cases are at GET /v1/syncs/${ended.id}/findings.`);
     return start(db, environment, name, options);
   }
   const [error] = started.errors;
@@ -133,7 +136,7 @@ async function follow(
     } else if (runId && !isAnnounced) {
       const url = urlOfRun(settings, { workflowId: comparisonWorkflowId(provisioner, id), runId });
       console.error(
-        `The sync has started, and goes on if you stop this command. Watch or cancel it ${url ? `at ${url}` : "in Temporal's Web UI."}`,
+        `The sync is running, and goes on if you stop this command. Watch or cancel it ${url ? `at ${url}` : "in Temporal's Web UI."}`,
       );
       isAnnounced = true;
     }

@@ -183,6 +183,7 @@ tests:
       - { series: 'dibs_links{provisioner="crm",state="behind"}', values: 9x10 }
       - { series: 'dibs_links{provisioner="crm",state="refused"}', values: 0x5 1x4 }
       - { series: 'dibs_sync_findings{provisioner="crm",situation="differs"}', values: 0x5 2x4 }
+      - { series: 'dibs_sync_failed{provisioner="crm"}', values: 0x5 1x4 }
     promql_expr_test:
       - { expr: *firing, eval_time: 5m, exp_samples: [] }
       - expr: *firing
@@ -191,3 +192,4 @@ tests:
           - { labels: '{alertname="DibsLinksBehind"}', value: 1 }
           - { labels: '{alertname="DibsLinksNeedRepair"}', value: 1 }
           - { labels: '{alertname="DibsDrift"}', value: 1 }
+          - { labels: '{alertname="DibsSyncFailed"}', value: 1 }

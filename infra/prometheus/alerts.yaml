@@ -120,3 +120,9 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: The last sync of {{ $labels.provisioner }} found users that are out of step.
+
+      - alert: DibsSyncFailed
+        expr: max by (job, provisioner) (dibs_sync_failed) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: The last sync of {{ $labels.provisioner }} failed. GET /v1/provisioners has the cause.

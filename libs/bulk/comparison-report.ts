@@ -1,7 +1,6 @@
 // What `dibs sync` prints, and what it writes to its report.
 import {
   countDestructive,
-  needsBrake,
   repairable,
   SITUATIONS,
   total,
@@ -59,7 +58,15 @@ export function summarize(comparison: Comparison, context: Context): string[] {
   ];
 }
 
-function headline({ provisioner, status, listed, found, repaired, options, lastError }: Comparison): string {
+export function headline({
+  provisioner,
+  status,
+  listed,
+  found,
+  repaired,
+  options,
+  lastError,
+}: Comparison): string {
   const left = total(found) - total(repaired);
   const isListed = !options.assumeAbsent || listed > 0;
   const compared = isListed
@@ -82,33 +89,38 @@ function headline({ provisioner, status, listed, found, repaired, options, lastE
   }
 }
 
+/** Each command that is suggested repairs only what its line names. */
+const REMEDIES: { purpose: string; situations: Situation[]; flags: ComparisonOptions }[] = [
+  { purpose: 'repair', situations: ['orphan', 'differs', 'absent'], flags: {} },
+  { purpose: 'adopt', situations: ['matched', 'stranger'], flags: { adopt: true } },
+  { purpose: 'recreate', situations: ['missing'], flags: { recreate: true } },
+];
+
 function advise(comparison: Comparison, { report, unproven }: Context): string[] {
   const { provisioner, status, found, repaired, options } = comparison;
   const command = (more: ComparisonOptions) =>
     `dibs sync ${provisioner}${flagsOf({ match: options.match, assumeAbsent: options.assumeAbsent, ...more })}`;
   if (status === 'failed' || status === 'cancelled') return [`To start again:  ${command(options)}`];
   const isLeft = (situation: Situation) => (found[situation] ?? 0) > (repaired[situation] ?? 0);
-  const tried = status === 'braked' ? [] : repairable(options);
-  const open = SITUATIONS.filter(
-    (situation) => isLeft(situation) && !tried.includes(situation) && situation !== 'disputed',
-  );
-  const everything = { apply: true };
-  const isLarge =
-    (open.includes('differs') || open.includes('orphan')) &&
-    needsBrake({ ...comparison, options: everything });
-  const max = isLarge ? countDestructive(found, everything) : undefined;
-  const next = {
-    apply: true,
-    adopt: open.includes('matched') || open.includes('stranger'),
-    recreate: open.includes('missing'),
-    max,
-  };
+  const isOpen = (situation: Situation) =>
+    isLeft(situation) &&
+    !repairable(options).includes(situation) &&
+    (options.only?.includes(situation) ?? true);
 
+  const remedies = REMEDIES.map(({ purpose, situations, flags }) => {
+    const open = situations.filter(isOpen);
+    const only = options.only || purpose !== 'repair' ? open : undefined;
+    return (
+      open.length > 0 && `To ${purpose} ${open.join(', ')}:  ${command({ apply: true, ...flags, only })}`
+    );
+  });
   return [
     SITUATIONS.some(isLeft) &&
       (report ? `Every case is in ${report}.` : `To see each case:  ${command({})} --report cases.csv`),
     unproven > 0 && `If a shared key proves a match, trust its type:  ${command({})} --match TYPE`,
-    open.length > 0 && `To repair ${open.join(', ')}:  ${command(next)}`,
+    status === 'braked' &&
+      `If the cases are right, lift the brake:  ${command({ ...options, max: countDestructive(found, options) })}`,
+    ...remedies,
     Boolean(repaired.matched) &&
       `The newly linked users keep their own values. To see which differ:  ${command({})}`,
   ].filter((line) => typeof line === 'string');

@@ -97,7 +97,8 @@ const disputed = (accounts: ComparedAccount[], note: string): Verdict => ({
 
 function match(candidates: Evidence['byKey']): Verdict {
   const { isProven, link } = candidates[0] ?? {};
-  if (candidates.length > 1) return disputed(candidates, 'Its keys belong to several accounts.');
+  const ids = candidates.map(({ account }) => account.id).sort();
+  if (ids.length > 1) return disputed(candidates, `Its keys belong to several accounts: ${ids.join(', ')}.`);
   if (link?.holds === 'unlinked') return { situation: 'unlinked', accounts: candidates };
   if (!isProven) return disputed(candidates, UNPROVEN);
   return { situation: 'matched', accounts: candidates };

@@ -43,6 +43,12 @@ export async function findLatestComplete(sql: Sql, name: string): Promise<Compar
   return (await select(sql, where, [name]))[0];
 }
 
+export async function findLatestEnded(sql: Sql, name: string): Promise<Comparison | undefined> {
+  return (
+    await select(sql, `provisioner = $1 AND status <> 'running' ORDER BY created_at DESC LIMIT 1`, [name])
+  )[0];
+}
+
 export type Position = Pick<Comparison, 'step' | 'cursor'>;
 
 /** Moves a running comparison on from where the caller found it. Returns nothing if it has ended, or a retry came first. */

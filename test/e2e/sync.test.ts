@@ -87,12 +87,17 @@ test('reports every situation and changes nothing, repairs what it is told to, a
     ),
     'Every case is in cases.csv.',
     'If a shared key proves a match, trust its type:  dibs sync login --match TYPE',
-    'To repair orphan, differs, matched, stranger, missing, absent:  dibs sync login --apply --adopt --recreate',
+    'To repair orphan, differs, absent:  dibs sync login --apply',
+    'To adopt matched, stranger:  dibs sync login --apply --adopt --only matched,stranger',
+    'To recreate missing:  dibs sync login --apply --recreate --only missing',
     '',
   ]);
   expect(await readFile(join(dibs.dir, 'cases.csv'), 'utf8')).toContain(
     `keys.email,edited@example.com,"'=HYPERLINK`,
   );
+  expect((await dibs.cli('sync', 'login', '--only', 'absent')).stdout.match(/--apply.*/g)).toEqual([
+    '--apply --only absent',
+  ]);
   expect(login.rows).toEqual(before);
 
   expect((await sync({ apply: true, only: ['absent', 'stranger'] })).repaired).toEqual({ absent: 1 });
@@ -154,7 +159,7 @@ test('adopts no stranger whose key is taken or invalid, and links no account tha
     ['d', 'repaired', undefined],
     ['e', undefined, 'Several users match this account.'],
     ['f', undefined, 'Several users match this account.'],
-    ['g', undefined, 'Its keys belong to several accounts.'],
+    ['g', undefined, 'Its keys belong to several accounts: left, right.'],
   ]);
 });
 
@@ -203,6 +208,7 @@ test('brakes before it overwrites too many, unless it is allowed that many', asy
   ]);
   for (const name of names) addUser(name, { email: 'wrong@example.com' });
 
+  expect((await dibs.cli('sync', 'login')).stdout).not.toContain('--max');
   const { code, stdout } = await dibs.cli('sync', 'login', '--apply');
   expect(code).toBe(1);
   expect(stdout).toMatch(
@@ -255,6 +261,7 @@ test.each([
   [['login', '--only', 'strangers'], '--only takes some of orphan,'],
   [['login', '--max', 'many'], '--max takes a whole number'],
   [['login', '--report', 'no/such/folder.csv'], 'The report cannot be written'],
+  [['login', '--report', '--apply'], 'the option before --apply lacks its value'],
 ])('dibs sync %j says what is wrong', async (args, message) => {
   expect(await dibs.cli('sync', ...args)).toMatchObject({
     code: 2,
@@ -279,6 +286,27 @@ describe('a listing of several pages', () => {
     });
     expect(stdout).not.toContain('missing');
     expect(login.rows.get('user.a').keys.email).toBe('other@example.com');
+    expect((await dibs.get('/metrics')).body).toContain('dibs_sync_failed{provisioner="login"} 1');
+    login.mend();
+    await sync();
+    expect((await dibs.get('/metrics')).body).toContain('dibs_sync_failed{provisioner="login"} 0');
+  });
+
+  test('makes a second command wait, which then says what the first sync did', async () => {
+    login.rows.get('user.a').keys.email = 'other@example.com';
+    const held = holdSecondPage();
+    const { id } = await start({ apply: true });
+    await held.arrived;
+    const second = dibs.run(['sync', 'login', '--apply']);
+    await until(() => second.output.stderr.includes('Waiting for the sync'));
+    held.release();
+    const { code, stdout, stderr } = await second.ended;
+    expect(stderr).toContain('That sync has ended: login has 25 users. 1 repaired, 0 left.');
+    expect(stderr).toContain(`/v1/syncs/${id}/findings`);
+    expect({ code, stdout }).toEqual({
+      code: 0,
+      stdout: 'login has 25 users, and nothing is out of step.\n',
+    });
   });
 
   test('passes over what is written meanwhile, and shows Temporal only counts', async () => {

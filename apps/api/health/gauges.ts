@@ -2,7 +2,7 @@ import { collectDefaultMetrics, Gauge, register, type Registry } from 'prom-clie
 import { SITUATIONS } from '../../../libs/model/comparison.ts';
 import { LINK_STATES } from '../../../libs/model/link.ts';
 import type { Services } from '../../../libs/operations/services.ts';
-import { findLatestComplete } from '../../../libs/store/comparisons.ts';
+import { findLatestComplete, findLatestEnded } from '../../../libs/store/comparisons.ts';
 import { countLinks, measureLag } from '../../../libs/store/links.ts';
 import { measureUnfinished } from '../../../libs/store/operations.ts';
 import { measureJobs } from '../../../libs/store/server.ts';
@@ -77,6 +77,17 @@ export function registerGauges({ db, config, digest }: Services): Registry {
         for (const situation of found ? SITUATIONS : []) {
           this.set({ provisioner, situation }, (found?.[situation] ?? 0) - (repaired[situation] ?? 0));
         }
+      }
+    },
+  });
+  new Gauge({
+    name: 'dibs_sync_failed',
+    help: "1 if the provisioner's last sync failed, and otherwise 0.",
+    labelNames: ['provisioner'],
+    async collect() {
+      for (const { name } of config.provision) {
+        const hasFailed = findLatestEnded(db, name).then((last) => Number(last?.status === 'failed'));
+        this.set({ provisioner: name }, await orUnknown(hasFailed));
       }
     },
   });
