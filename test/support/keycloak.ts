@@ -11,6 +11,11 @@ import { httpClient } from './http.ts';
 const VERSION = process.env.TEST_KEYCLOAK_VERSION ?? '26.7.3';
 /** The quick compiler alone: it starts in half the time, and the tests are short. */
 const JAVA_OPTS_APPEND = '-XX:TieredStopAtLevel=1';
+/** Keycloak 24 takes this flag only when it is built, and later versions when they start. */
+const NO_CLUSTER =
+  parseInt(VERSION) < 25
+    ? { atBuild: ['--cache=local'], atStart: [] }
+    : { atBuild: [], atStart: ['--cache=local'] };
 
 function install(draft) {
   const run = (command, ...args) =>
@@ -20,7 +25,7 @@ function install(draft) {
   const archive = join(draft, `keycloak-quarkus-dist-${VERSION}.tar.gz`);
   run('tar', '-xzf', archive, '--strip-components=1');
   rmSync(archive);
-  run('bin/kc.sh', 'build', '--db=dev-mem', ...(parseInt(VERSION) < 25 ? ['--cache=local'] : []));
+  run('bin/kc.sh', 'build', '--db=dev-mem', ...NO_CLUSTER.atBuild);
 }
 
 /** The real Keycloak, with its data in memory. Maven fetches it the first time. */
@@ -54,7 +59,7 @@ export async function startKeycloak() {
         'start',
         '--optimized',
         '--hostname-strict=false',
-        '--cache=local',
+        ...NO_CLUSTER.atStart,
         ...flags,
       ],
       env: {
