@@ -9,8 +9,7 @@ import { findWaitingFor } from '../store/calls.ts';
 import { markUndoing } from '../store/operation-states.ts';
 import { findOperation } from '../store/operations.ts';
 import { describeFault } from '../telemetry/fault.ts';
-import { callTemporal } from '../temporal/call.ts';
-import { findOpenRun, startRecovery } from '../temporal/runs.ts';
+import { startRecovery, stopRun } from '../temporal/runs.ts';
 import { abandonOperation } from '../transactions/undo.ts';
 import type { Services } from './services.ts';
 
@@ -49,8 +48,8 @@ export async function cancel(
   if (operation.state === 'failed') return operation;
 
   try {
-    const run = await findOpenRun(temporal, operation);
-    await (run ? callTemporal(temporal, () => run.cancel()) : startRecovery(temporal, id));
+    const wasOpen = await stopRun(temporal, operation, (run) => run.cancel());
+    if (!wasOpen) await startRecovery(temporal, id);
   } catch (error) {
     // The workflow's next step sees the row, and undoes the operation. If there is no workflow, cleanup starts one.
     log.warn({ operationId: id, cause: describeFault(error) }, 'Temporal was not told of a cancellation');
@@ -95,8 +94,7 @@ export async function abandonAllAt(
 /** This only frees the key's workflow ID sooner. The run would end at its next step anyway. */
 async function terminateRun({ temporal, log }: Sources, operation: Operation): Promise<void> {
   try {
-    const run = temporal && (await findOpenRun(temporal, operation));
-    if (run) await callTemporal(temporal, () => run.terminate('Abandoned by an operator'));
+    if (temporal) await stopRun(temporal, operation, (run) => run.terminate('Abandoned by an operator'));
   } catch (error) {
     log.warn(
       { operationId: operation.id, cause: describeFault(error) },

@@ -74,6 +74,23 @@ export async function findOpenRun(client: Client, { id, workflowId, runId }: Run
   return Object.assign(client.workflow.getHandle(workflowId, run.runId), { runId: run.runId });
 }
 
+/** Has `stop` cancel or terminate the operation's run. False if no run is open, or it ends by itself meanwhile. */
+export async function stopRun(
+  client: Client,
+  operation: RunOfOperation,
+  stop: (run: WorkflowHandle) => Promise<unknown>,
+): Promise<boolean> {
+  const run = await findOpenRun(client, operation);
+  if (!run) return false;
+  try {
+    await callTemporal(client, () => stop(run));
+    return true;
+  } catch (error) {
+    if (error instanceof WorkflowNotFoundError) return false;
+    throw error;
+  }
+}
+
 /** False if the operation's recovery is running already. */
 export async function startRecovery(client: Client, operationId: string): Promise<boolean> {
   const run = await startRun(client, 'recoverOperation', [operationId], {
